@@ -1,0 +1,55 @@
+"""What a user may choose about the engine. The defaults are meant for everyone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from rtk.gnss.antenna import Antenna
+from rtk.gnss.arrays import Vector
+from rtk.gnss.frames import is_near_ground
+from rtk.gnss.signals import SYSTEM_LETTERS
+
+Mode = Literal["kinematic", "static", "instantaneous", "moving-base"]
+Estimator = Literal[
+    "partial", "least-squares", "bootstrapping", "rounding", "general", "cascade", "bie", "none"
+]
+Test = Literal["ratio", "f-ratio", "difference", "projector", "optimal"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    mode: Mode = "kinematic"
+    systems: str = SYSTEM_LETTERS  # RINEX letters
+    elevation_mask_deg: float = 10.0
+    max_age_s: float = 30.0  # older corrections are not used
+    estimator: Estimator = "partial"
+    test: Test = "ratio"
+    failure_rate: float = 0.001
+    critical_value: float | None = None  # replaces the one derived from `failure_rate`
+    base_ecef_m: Vector | None = None  # antenna reference point; replaces the base's own
+    baseline_length_m: float | None = None  # between the antennas of a moving base
+    antennas: Mapping[str, Antenna] = field(default_factory=dict)  # by `antenna_key`
+    rover_antenna: str | None = None  # replaces the name in the stream
+    base_antenna: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("mode", Mode), ("estimator", Estimator), ("test", Test)):
+            if getattr(self, name) not in get_args(choices):
+                raise ValueError(f"{name} must be one of {', '.join(get_args(choices))}")
+        if not self.systems or set(self.systems) - set(SYSTEM_LETTERS):
+            raise ValueError(f"systems must be some of the letters {SYSTEM_LETTERS}")
+        if not 0 <= self.elevation_mask_deg < 90:
+            raise ValueError("elevation_mask_deg must be at least 0 and under 90")
+        if not 0 <= self.max_age_s <= 600:
+            raise ValueError("max_age_s must be from 0 to 600")
+        if not 0 < self.failure_rate < 1:
+            raise ValueError("failure_rate must be between 0 and 1, such as 0.001")
+        if self.critical_value is not None and not self.critical_value > 0:
+            raise ValueError("critical_value must be positive")
+        if self.base_ecef_m is not None and not is_near_ground(self.base_ecef_m):
+            raise ValueError("the base position is not on Earth; give ECEF X,Y,Z in metres")
+        if self.baseline_length_m is not None:
+            if self.mode != "moving-base":
+                raise ValueError("baseline_length_m needs the mode moving-base")
+            if not self.baseline_length_m > 0:
+                raise ValueError("baseline_length_m must be positive")

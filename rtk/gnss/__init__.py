@@ -1,0 +1,1 @@
+"""Time, frames, signals, observations, orbits and atmosphere."""

@@ -1,0 +1,39 @@
+"""Everything that a decoder can hand to the engine."""
+
+from dataclasses import dataclass
+
+from rtk.gnss.arrays import Vector
+from rtk.gnss.ephemeris import Ephemeris
+from rtk.gnss.observations import Epoch
+
+
+@dataclass(frozen=True, slots=True)
+class StationPosition:
+    station_id: str
+    ecef_m: Vector  # of the antenna reference point, not the marker
+
+
+@dataclass(frozen=True, slots=True)
+class StationEquipment:
+    """Text from the stream. A field is empty where the message does not have it."""
+
+    station_id: str
+    antenna: str = ""  # IGS name with radome
+    receiver: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class GlonassBiases:
+    """RTCM 1230: metres to add to a GLONASS phase range to align it with the pseudorange."""
+
+    station_id: str
+    aligned: bool  # the receiver has added them already
+    bias_m: dict[str, float]  # by code, such as "1C"
+
+
+@dataclass(frozen=True, slots=True)
+class LeapSeconds:
+    count: int  # GPS time minus UTC, as the receiver knows it
+
+
+Record = Epoch | Ephemeris | StationPosition | StationEquipment | GlonassBiases | LeapSeconds

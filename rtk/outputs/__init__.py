@@ -1,0 +1,1 @@
+"""Where solutions go: MQTT, files, NMEA, the dashboard and plots."""
