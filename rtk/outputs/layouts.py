@@ -1,0 +1,123 @@
+"""The file formats that have a line, or a few, for each solution."""
+
+import csv
+import io
+from abc import ABC, abstractmethod
+
+from rtk.engine.solution import Solution
+from rtk.formats import nmea, pos
+from rtk.outputs.message import UNKNOWN_DATUM, Datum, Message, position_message, to_json
+
+
+class Layout(ABC):
+    """Turns one rover's solutions into the text of a file."""
+
+    appendable = True
+
+    def __init__(self, name: str, datum: Datum) -> None:
+        self.name = name
+        self.datum = datum
+
+    def begin(self, first: Solution) -> str:
+        return ""
+
+    @abstractmethod
+    def entry(self, solution: Solution, sequence: int) -> str: ...
+
+    def end(self) -> str:
+        """What makes the text so far a whole file."""
+        return ""
+
+
+class Pos(Layout):
+    def begin(self, first: Solution) -> str:
+        return pos.header(first.base.ecef_m if first.base else None)
+
+    def entry(self, solution: Solution, sequence: int) -> str:
+        return pos.line(solution, solution.ambiguities.ratio)
+
+
+class JsonLines(Layout):
+    def entry(self, solution: Solution, sequence: int) -> str:
+        return to_json(position_message(solution, sequence, self.datum)) + "\n"
+
+
+class Nmea(Layout):
+    def entry(self, solution: Solution, sequence: int) -> str:
+        return nmea_sentences(solution, self.datum).decode("ascii")
+
+
+class Csv(Layout):
+    def __init__(self, name: str, datum: Datum) -> None:
+        super().__init__(name, datum)
+        self._text = io.StringIO()
+        self._rows = csv.writer(self._text)
+
+    def begin(self, first: Solution) -> str:
+        return ",".join(flat_message(position_message(first, 0), self.name)) + "\r\n"
+
+    def entry(self, solution: Solution, sequence: int) -> str:
+        cells = flat_message(position_message(solution, sequence, self.datum), self.name)
+        for column in ("name", "geoid", "frame", "base_id"):
+            cells[column] = _spreadsheet_text(cells[column] or "")
+        self._text.seek(0)
+        self._text.truncate()
+        self._rows.writerow(cells.values())
+        return self._text.getvalue()
+
+
+def nmea_sentences(solution: Solution, datum: Datum = UNKNOWN_DATUM) -> bytes:
+    """GGA, RMC, GST and VTG, and HDT where a moving base gives a heading."""
+    station_id = solution.base.id if solution.base and solution.age_s is not None else ""
+    return (
+        nmea.gga(solution, datum.separation_m(solution), station_id)
+        + nmea.rmc(solution)
+        + nmea.gst(solution)
+        + nmea.vtg(solution)
+        + (nmea.hdt(solution.attitude.heading_deg) if solution.attitude else b"")
+    )
+
+
+_VECTOR_COLUMNS = {
+    "ecef_m": ("x_m", "y_m", "z_m"),
+    "baseline_enu_m": ("baseline_e_m", "baseline_n_m", "baseline_u_m"),
+    "velocity_enu_mps": ("velocity_e_mps", "velocity_n_mps", "velocity_u_mps"),
+    "sigma_enu_m": ("sigma_e_m", "sigma_n_m", "sigma_u_m"),
+}
+_OBJECT_COLUMNS = {
+    "ambiguities": {
+        "fixed": "ambiguities_fixed",
+        "total": "ambiguities_total",
+        "ratio": "ratio",
+        "success_rate": "success_rate",
+        "adop": "adop",
+    },
+    "base": {"id": "base_id"},
+    "attitude": {key: key for key in ("heading_deg", "pitch_deg", "length_m", "heading_sigma_deg")},
+}
+
+
+def flat_message(message: Message, name: str) -> Message:
+    """A position message as the columns of a table."""
+    cells: Message = {}
+    for key, value in message.items():
+        if key in _VECTOR_COLUMNS:
+            cells.update(zip(_VECTOR_COLUMNS[key], value or (None, None, None), strict=True))
+        elif key in _OBJECT_COLUMNS:
+            for member, column in _OBJECT_COLUMNS[key].items():
+                cells[column] = value and value[member]
+        elif key != "schema":
+            cells[key] = value
+    cells["name"] = name
+    return cells
+
+
+def _spreadsheet_text(text: str) -> str:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would break a line, a terminal or XML."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
