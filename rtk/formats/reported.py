@@ -1,22 +1,32 @@
 """What the text formats need of a solution. The engine's own type lies outside this package."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 from rtk.gnss.arrays import Vector
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)  # makes the members read-only
 class Reported(Protocol):
-    time_ns: int
-    leap_seconds: int
-    fix: str
-    lat_deg: float
-    lon_deg: float
-    height_m: float
-    sigma_enu_m: Vector
-    covariance_en_eu_nu_m2: Vector
-    velocity_enu_mps: Vector | None
-    satellites: int
-    hdop: float | None
-    age_s: float | None
+    @property
+    def time_ns(self) -> int: ...
+    @property
+    def leap_seconds(self) -> int: ...
+    @property
+    def fix(self) -> str: ...
+    @property
+    def lat_deg(self) -> float: ...
+    @property
+    def lon_deg(self) -> float: ...
+    @property
+    def height_m(self) -> float: ...
+    @property
+    def sigma_enu_m(self) -> Vector: ...
+    @property
+    def covariance_en_eu_nu_m2(self) -> Vector: ...
+    @property
+    def velocity_enu_mps(self) -> Vector | None: ...
+    @property
+    def satellites(self) -> int: ...
+    @property
+    def hdop(self) -> float | None: ...
+    @property
+    def age_s(self) -> float | None: ...
