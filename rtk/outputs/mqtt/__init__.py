@@ -1,0 +1,1 @@
+"""Solutions, status and events on an MQTT broker."""

@@ -1,0 +1,86 @@
+"""Connecting to an MQTT broker, and reading a receiver's bytes from one of its topics."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import aiomqtt
+
+from rtk.streams.connection import CONNECT_TIMEOUT_S, Connection, Endpoint, LinkError, describe
+
+KEEPALIVE_S = 15
+_WAITING_MESSAGES = 10_000
+_BAD_LOGIN_CODES = (134, 135)  # MQTT 5, section 3.2.2.2, to which paho maps those of 3.1.1
+
+# The library's failures reach us as exceptions, and its log would only repeat them.
+_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
+
+
+@asynccontextmanager
+async def connect(
+    broker: Endpoint,
+    *,
+    identifier: str | None = None,
+    will: aiomqtt.Will | None = None,
+    keepalive_s: int = KEEPALIVE_S,
+) -> AsyncIterator[aiomqtt.Client]:
+    """A connected client. Its failures, on entry or later, come out as `LinkError`."""
+    url = broker.url
+    try:
+        client = aiomqtt.Client(
+            url.host,
+            url.port,
+            username=url.user or None,
+            password=url.password or None,
+            identifier=identifier,
+            will=will,
+            keepalive=keepalive_s,
+            timeout=CONNECT_TIMEOUT_S,
+            tls_context=broker.tls_context(),
+            max_queued_incoming_messages=_WAITING_MESSAGES,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=_QUIET,
+        )
+        async with client:
+            yield client
+    except (aiomqtt.MqttError, OSError) as error:
+        raise LinkError(_explain(error)) from None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _BAD_LOGIN_CODES:
+        return "the broker rejected the login; check the user name and password"
+    cause = error if isinstance(error, OSError) else error.__context__
+    return describe(cause) if isinstance(cause, OSError) else "the broker closed the connection"
+
+
+class _Subscription(Connection):
+    reopen_when_silent = False  # the protocol's keep-alive finds a dead broker
+
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._client = client
+        self.next_message = self._fetch()
+
+    def _fetch(self) -> asyncio.Future[aiomqtt.Message]:
+        return asyncio.ensure_future(anext(self._client.messages))
+
+    async def read(self) -> bytes:
+        message = await asyncio.shield(self.next_message)
+        self.next_message = self._fetch()
+        return message.payload
+
+
+@asynccontextmanager
+async def open_subscription(endpoint: Endpoint) -> AsyncIterator[Connection]:
+    async with connect(endpoint) as client:
+        [granted] = await client.subscribe(endpoint.url.path)
+        if getattr(granted, "is_failure", False):
+            raise LinkError("the broker denied the subscription; check its access rules")
+        subscription = _Subscription(client)
+        try:
+            yield subscription
+        finally:
+            subscription.next_message.cancel()
+            await asyncio.gather(subscription.next_message, return_exceptions=True)
