@@ -1,0 +1,1 @@
+"""Constellations, tracks and observations with known truth, and planning."""
