@@ -1,0 +1,190 @@
+"""Find RTCM 3, UBX and NMEA frames in a byte stream that may hold anything else as well."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from rtk.gnss.arrays import Integers
+
+Bytes = NDArray[np.uint8]
+
+# A protocol is known by the first byte of its frames.
+RTCM = 0xD3
+UBX = 0xB5
+NMEA = 0x24
+
+UBX_PAYLOAD_LIMIT = 8192  # RXM-RAWX with 255 signals has 8176 bytes
+NMEA_LENGTH_LIMIT = 1024
+SKIPPED_SAMPLE_BYTES = 16_384
+
+# What can stand at an offset, other than a frame of some length.
+_NOTHING = 0
+_UNFINISHED = -1
+
+
+def _crc24q_of_byte(byte: int) -> int:
+    remainder = byte << 16
+    for _ in range(8):
+        remainder = (remainder << 1) ^ (0x1864CFB if remainder & 0x800000 else 0)
+    return remainder
+
+
+_CRC24Q = np.array([_crc24q_of_byte(byte) for byte in range(256)])
+
+
+@njit(cache=True)
+def _crc24q(data: Bytes, start: int, end: int) -> int:
+    remainder = 0
+    for at in range(start, end):
+        remainder = ((remainder << 8) & 0xFFFFFF) ^ _CRC24Q[(remainder >> 16) ^ data[at]]
+    return remainder
+
+
+def crc24q(data: bytes) -> int:
+    """The checksum of RTCM 3 and of Galileo pages. It is zero over data that end in their own."""
+    return _crc24q(np.frombuffer(data, np.uint8), 0, len(data))
+
+
+@njit(cache=True)
+def _claimed_length(data: Bytes, at: int) -> int:
+    """The length of the binary frame whose header stands at `at`."""
+    left = len(data) - at
+    if data[at] == RTCM:
+        if left < 3:
+            return _UNFINISHED
+        return int(data[at + 1] * 256 + data[at + 2] + 6) if data[at + 1] < 4 else _NOTHING
+    if data[at] != UBX or (left > 1 and data[at + 1] != 0x62):
+        return _NOTHING
+    if left < 6:
+        return _UNFINISHED
+    payload_length = int(data[at + 5] * 256 + data[at + 4])
+    return payload_length + 8 if payload_length <= UBX_PAYLOAD_LIMIT else _NOTHING
+
+
+@njit(cache=True)
+def _checksum_holds(data: Bytes, start: int, end: int) -> bool:
+    if data[start] == RTCM:
+        return _crc24q(data, start, end) == 0
+    first = second = 0
+    for at in range(start + 2, end - 2):
+        first += data[at]
+        second += first
+    return bool(first & 0xFF == data[end - 2] and second & 0xFF == data[end - 1])
+
+
+@njit(cache=True)
+def _encloses_frame(data: Bytes, start: int, end: int) -> bool:
+    for at in range(start + 1, end):
+        if data[at] == RTCM or data[at] == UBX:
+            length = _claimed_length(data, at)
+            if length > 0 and at + length <= end and _checksum_holds(data, at, at + length):
+                return True
+    return False
+
+
+@njit(cache=True)
+def _sentence_length(data: Bytes, start: int) -> int:
+    """The length of the line `$...*hh` at `start` with its line end, whatever its checksum."""
+    for at in range(start + 1, start + NMEA_LENGTH_LIMIT):
+        if at == len(data):
+            return _UNFINISHED
+        if data[at] < 0x20 or data[at] > 0x7E or data[at] == NMEA:
+            if at - start < 6 or data[at - 3] != 0x2A:
+                return _NOTHING
+            end = at + 1 if data[at] == 0x0D else at
+            if end == len(data):
+                return _UNFINISHED
+            return (end + 1 if data[end] == 0x0A else end) - start
+    return _NOTHING
+
+
+@njit(cache=True)
+def _sentence_holds(data: Bytes, start: int, end: int) -> bool:
+    while data[end - 1] < 0x20:
+        end -= 1
+    parity = stated = 0
+    for at in range(start + 1, end - 3):
+        parity ^= data[at]
+    for at in range(end - 2, end):
+        stated = stated * 16 + (data[at] & 0x0F) + (9 if data[at] > 0x39 else 0)
+    return parity == stated
+
+
+@njit(cache=True)
+def _scan(data: Bytes, damage_end: int, bounds: Integers) -> tuple[int, int, int, int]:
+    """Write each good frame's start and end to `bounds`.
+
+    Returns the numbers written, the bytes dealt with, the damaged frames, and where the last of
+    those ends: headers inside it are chance, and do not count as more damage.
+    """
+    at = written = damaged = 0
+    while at < len(data):
+        is_text = data[at] == NMEA
+        length = _sentence_length(data, at) if is_text else _claimed_length(data, at)
+        if length == _UNFINISHED:
+            break
+        if length == _NOTHING:
+            at += 1
+            continue
+        end = at + length
+        # A header that claims room in which a good frame lies is false. Saying so at once keeps
+        # it from holding that frame back, and saying so always makes chunking irrelevant.
+        if is_text:
+            good = _sentence_holds(data, at, end)
+        elif end <= len(data):
+            good = _checksum_holds(data, at, end) and not _encloses_frame(data, at, end)
+        elif _encloses_frame(data, at, len(data)):
+            good = False
+        else:
+            break
+        if good:
+            bounds[written], bounds[written + 1] = at, end
+            written += 2
+            at = damage_end = end
+            continue
+        if at >= damage_end:
+            damaged += 1
+            damage_end = end
+        at += 1
+    return written, at, damaged, damage_end
+
+
+class Framer:
+    """Holds at most one unfinished frame between calls."""
+
+    def __init__(self) -> None:
+        self.damaged_frames = 0
+        self.skipped_bytes = 0
+        self.skipped_sample = bytearray()  # the first bytes that were no frame, for a diagnosis
+        self._rest = b""
+        self._damage_end = 0
+
+    @property
+    def unfinished_bytes(self) -> int:
+        return len(self._rest)
+
+    def split(self, chunk: bytes) -> list[bytes]:
+        """The frames that `chunk` completes, with their headers and checksums."""
+        data = self._rest + chunk
+        bounds = np.empty(len(data) // 3 + 2, np.int64)  # no frame is shorter than six bytes
+        written, used, damaged, damage_end = _scan(
+            np.frombuffer(data, np.uint8), self._damage_end, bounds
+        )
+        self.damaged_frames += damaged
+        self._damage_end = max(damage_end - used, 0)
+        self._rest = data[used:]
+        frames = []
+        previous_end = 0
+        edges = iter(bounds[:written].tolist())
+        for start, end in zip(edges, edges, strict=True):
+            if start > previous_end:
+                self._skip(data[previous_end:start])
+            frames.append(data[start:end])
+            previous_end = end
+        if used > previous_end:
+            self._skip(data[previous_end:used])
+        return frames
+
+    def _skip(self, data: bytes) -> None:
+        self.skipped_bytes += len(data)
+        self.skipped_sample += data[: SKIPPED_SAMPLE_BYTES - len(self.skipped_sample)]

@@ -1,0 +1,1 @@
+"""Decoding of RTCM 3 messages (RTCM standard 10403.3)."""

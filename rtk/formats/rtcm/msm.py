@@ -1,0 +1,195 @@
+"""The compiled decoder for Multiple Signal Messages 4 to 7 (RTCM 10403.3, section 3.5.12)."""
+
+import numpy as np
+from numba import njit
+
+from rtk.formats.framing import Bytes
+from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.observations import HALF_CYCLE_UNRESOLVED, NOMINAL_CARRIER
+from rtk.gnss.signals import (
+    BAND_STRIDE,
+    CARRIER_HZ,
+    CHANNEL_STEP_HZ,
+    SPEED_OF_LIGHT_MPS,
+    SYSTEM_STRIDE,
+    System,
+    parse_code,
+)
+
+CELL_LIMIT = 64
+
+# Runs of consecutive signal IDs, by the first ID of each.
+_SIGNAL_RUNS = {
+    System.GPS: {2: "1C 1P 1W", 8: "2C 2P 2W", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
+    System.GLONASS: {2: "1C 1P", 8: "2C 2P"},
+    System.GALILEO: {
+        2: "1C 1A 1B 1X 1Z",
+        8: "6C 6A 6B 6X 6Z",
+        14: "7I 7Q 7X",
+        18: "8I 8Q 8X",
+        22: "5I 5Q 5X",
+    },
+    System.BEIDOU: {
+        2: "2I 2Q 2X",
+        8: "6I 6Q 6X",
+        14: "7I 7Q 7X",
+        22: "5D 5P 5X 7D",
+        30: "1D 1P 1X",
+    },
+    System.QZSS: {2: "1C", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
+}
+
+
+def _code_table() -> Integers:
+    codes = np.zeros((len(System), 33), np.int64)
+    for system, runs in _SIGNAL_RUNS.items():
+        for first_id, names in runs.items():
+            for signal_id, name in enumerate(names.split(), first_id):
+                codes[system, signal_id] = parse_code(name)
+    return codes
+
+
+def _lock_table() -> Floats:
+    """Lock-time intervals in seconds: for DF402 in row 0, and for DF407 in row 1."""
+    coarse_ms = [0] + [32 << step for step in range(15)]
+    fine_ms = list(range(64)) + [(32 + i % 32) << (i // 32 - 1) for i in range(64, 705)]
+    intervals_s = np.full((2, 1024, 2), [0.0, np.inf])
+    for row, steps_ms in enumerate((coarse_ms, fine_ms)):
+        intervals_s[row, : len(steps_ms), 0] = np.array(steps_ms) / 1000
+        intervals_s[row, : len(steps_ms) - 1, 1] = np.array(steps_ms[1:]) / 1000
+    return intervals_s
+
+
+_CODES = _code_table()
+_LOCK_INTERVALS_S = _lock_table()
+_LIGHT_MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
+_SATELLITE_MASK_AT, _SIGNAL_MASK_AT, _CELL_MASK_AT = 73, 137, 169
+
+# A message holds one field for all satellites, then the next, and then the cells likewise.
+# These are the fields' widths in bits for MSM4 to MSM7.
+_WHOLE_MS, _INFO, _PART_MS, _ROUGH_RATE, _RANGE, _PHASE, _LOCK, _HALF, _CN0, _RATE = range(10)
+_WIDTHS = np.array(
+    [
+        [8, 0, 10, 0, 15, 22, 4, 1, 6, 0],
+        [8, 4, 10, 14, 15, 22, 4, 1, 6, 15],
+        [8, 0, 10, 0, 20, 24, 10, 1, 10, 0],
+        [8, 4, 10, 14, 20, 24, 10, 1, 10, 15],
+    ]
+)
+
+
+def has_whole_body(payload: bytes, kind: int) -> bool:
+    """Whether the masks are legal and the message is as long as they demand."""
+    head = int.from_bytes(payload[9:30].ljust(21, b"\0"))  # bits 72 to 239
+    satellites = (head >> 103 & 0xFFFF_FFFF_FFFF_FFFF).bit_count()
+    grid = satellites * (head >> 71 & 0xFFFF_FFFF).bit_count()
+    if grid > CELL_LIMIT:
+        return False
+    cells = ((head & (1 << 71) - 1) >> 71 - grid).bit_count()
+    satellite_bits, cell_bits = _BITS_EACH[kind - 4]
+    return _CELL_MASK_AT + grid + satellites * satellite_bits + cells * cell_bits <= 8 * len(
+        payload
+    )
+
+
+_BITS_EACH: list[tuple[int, int]] = [
+    (sum(widths[:_RANGE]), sum(widths[_RANGE:])) for widths in _WIDTHS.tolist()
+]
+
+
+def decode_msm(payload: bytes, kind: int, system: int, rows: Table, first: int, count: int) -> int:
+    """Append to `rows[:count]` the signals that `rows[first:count]` lacks; return the new count.
+
+    The message must pass `has_whole_body`, and `rows` must have room for `CELL_LIMIT` more.
+    """
+    return _decode(np.frombuffer(payload, np.uint8), kind, system, rows, first, count)
+
+
+@njit(cache=True)
+def _bits(data: Bytes, at: int, width: int) -> int:
+    value = 0
+    last = (at + width + 7) >> 3
+    for index in range(at >> 3, last):
+        value = value << 8 | data[index]
+    return value >> (8 * last - at - width) & ((1 << width) - 1)
+
+
+@njit(cache=True)
+def _signed(value: int, width: int) -> float:
+    """Two's complement, in which the most negative number marks a missing value."""
+    sign = 1 << width >> 1
+    return np.nan if value == sign else float((value ^ sign) - sign)
+
+
+@njit(cache=True)
+def _set_bits(data: Bytes, at: int, width: int, places: Integers) -> int:
+    count = 0
+    for place in range(width):
+        if data[(at + place) >> 3] & (0x80 >> ((at + place) & 7)):
+            places[count] = place
+            count += 1
+    return count
+
+
+@njit(cache=True)
+def _decode(data: Bytes, kind: int, system: int, rows: Table, first: int, count: int) -> int:
+    satellites, signals = np.empty(64, np.int64), np.empty(64, np.int64)
+    cells, starts, raw = np.empty(64, np.int64), np.empty(64, np.int64), np.empty(64, np.int64)
+    satellite_count = _set_bits(data, np.int64(_SATELLITE_MASK_AT), np.int64(64), satellites)  # type: ignore[arg-type]
+    signal_count = _set_bits(data, np.int64(_SIGNAL_MASK_AT), np.int64(32), signals)  # type: ignore[arg-type]
+    grid = satellite_count * signal_count
+    cell_count = _set_bits(data, np.int64(_CELL_MASK_AT), grid, cells)  # type: ignore[arg-type]
+    widths = _WIDTHS[kind - 4]
+    at = _CELL_MASK_AT + grid
+    for field in range(len(widths)):
+        starts[field] = at
+        at += widths[field] * (satellite_count if field < _RANGE else cell_count)
+
+    earlier_count = count
+    for cell in range(cell_count):
+        slot = cells[cell] // signal_count
+        number = satellites[slot] + 1
+        code = _CODES[system, signals[cells[cell] % signal_count] + 1]
+        satellite = system * SYSTEM_STRIDE + number
+        wanted = code != 0 and number < SYSTEM_STRIDE
+        for earlier in range(first, earlier_count):
+            if rows[earlier]["satellite"] == satellite and rows[earlier]["code"] == code:
+                wanted = False
+        if wanted:
+            for field in range(len(widths)):
+                place = slot if field < _RANGE else cell
+                raw[field] = _bits(data, starts[field] + place * widths[field], widths[field])
+            rows[count]["satellite"], rows[count]["code"] = satellite, code
+            if _scale(raw, kind, system, rows, count):
+                count += 1
+    return count
+
+
+@njit(cache=True)
+def _scale(raw: Integers, kind: int, system: int, rows: Table, index: int) -> bool:
+    """Turn one cell's fields into a row, and say whether it has a range or a phase."""
+    row, widths = rows[index], _WIDTHS[kind - 4]
+    fine = 1 if kind >= 6 else 0
+    band = row["code"] // BAND_STRIDE
+    flags = HALF_CYCLE_UNRESOLVED if raw[_HALF] else 0
+    carrier_hz = CARRIER_HZ[system, band]
+    if widths[_INFO] and raw[_INFO] <= 13:
+        carrier_hz += (raw[_INFO] - 7) * CHANNEL_STEP_HZ[system, band]
+    elif CHANNEL_STEP_HZ[system, band]:
+        flags |= NOMINAL_CARRIER
+
+    rough_ms = np.nan if raw[_WHOLE_MS] == 255 else raw[_WHOLE_MS] + raw[_PART_MS] / 1024
+    range_ms = rough_ms + _signed(raw[_RANGE], widths[_RANGE]) / (1 << 29 if fine else 1 << 24)
+    phase_ms = rough_ms + _signed(raw[_PHASE], widths[_PHASE]) / (1 << 31 if fine else 1 << 29)
+    rate_mps = _signed(raw[_ROUGH_RATE], widths[_ROUGH_RATE])
+    rate_mps += _signed(raw[_RATE], widths[_RATE]) * 1e-4  # a field of no width is missing
+
+    row["flags"] = flags
+    row["pseudorange_m"] = range_ms * _LIGHT_MILLISECOND_M
+    row["phase_cycles"] = phase_ms * (carrier_hz / 1000)
+    row["doppler_hz"] = -rate_mps * carrier_hz / SPEED_OF_LIGHT_MPS
+    row["cn0_dbhz"] = raw[_CN0] / (16 if fine else 1) if raw[_CN0] else np.nan
+    row["lock_min_s"] = _LOCK_INTERVALS_S[fine, raw[_LOCK], 0]
+    row["lock_max_s"] = _LOCK_INTERVALS_S[fine, raw[_LOCK], 1]
+    row["pseudorange_sigma_m"] = row["phase_sigma_cycles"] = np.nan
+    return bool(range_ms > 0 or phase_ms > 0)

@@ -1,0 +1,1 @@
+"""Decoding of u-blox UBX messages."""
