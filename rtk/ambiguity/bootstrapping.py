@@ -1,0 +1,45 @@
+"""Sequential conditional rounding, and its exact success rate (Teunissen 1998)."""
+
+from math import erfc, log1p, sqrt
+
+import numpy as np
+from numba import njit
+
+from rtk.ambiguity.arrays import Floats
+
+
+def bootstrap_each(samples: Floats, lower: Floats) -> tuple[Floats, Floats]:
+    """The bootstrapped integers of each row, and the conditional residuals they leave."""
+    integers, residuals = np.empty_like(samples), np.empty_like(samples)
+    for k in range(samples.shape[1]):
+        estimates = samples[:, k] - residuals[:, :k] @ lower[k, :k]
+        integers[:, k] = np.rint(estimates)
+        residuals[:, k] = estimates - integers[:, k]
+    return integers, residuals
+
+
+def failure_rates(variances: Floats) -> Floats:
+    """Element m - 1 is the chance that bootstrapping the first m ambiguities goes wrong."""
+    logarithms = np.empty(len(variances))
+    _log_success_rates(np.ascontiguousarray(variances), logarithms)
+    rates: Floats = 0 - np.expm1(logarithms)
+    return rates
+
+
+def subset_size(variances: Floats, success_rate: float) -> int:
+    """How many ambiguities, from the first on, can be fixed at this success rate."""
+    return int(np.searchsorted(failure_rates(variances), 1 - success_rate, side="right"))
+
+
+def geometric_sigma(variances: Floats) -> float:
+    """ADOP in cycles, from conditional variances."""
+    return float(np.exp(np.log(variances).sum() / (2 * len(variances))))
+
+
+@njit(cache=True, error_model="numpy")
+def _log_success_rates(variances: Floats, logarithms: Floats) -> None:
+    # Logarithms keep the digits of failure rates far below 1e-16.
+    total = 0.0
+    for k in range(len(variances)):
+        total += log1p(-erfc(1 / sqrt(8 * variances[k])))
+        logarithms[k] = total

@@ -1,0 +1,171 @@
+"""The decorrelating transformation of the LAMBDA method (De Jonge and Tiberius 1996, section 3).
+
+Throughout the package z = Z a and cov(z) = L D L', with L unit lower triangular. So the first
+ambiguity is fixed first, and D holds each one's variance given all those before it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from rtk.ambiguity.arrays import Floats, Integers, checked_covariance
+
+# A swap must gain more than rounding errors can, or two ambiguities could trade places for ever.
+_SWAP_GAIN = 1 - 1e-6
+# Transformations are held as floats, for BLAS. Below this size their products stay exact.
+_LARGEST_COEFFICIENT = 2.0**26
+# A start with larger coefficients would cost the transformed covariance too many digits.
+_LARGEST_START_COEFFICIENT = 2.0**12
+
+
+@dataclass(frozen=True, slots=True)
+class Decorrelation:
+    """transform @ covariance @ transform.T = lower @ diag(conditional_variances) @ lower.T"""
+
+    transform: Integers
+    inverse: Integers
+    lower: Floats
+    conditional_variances: Floats
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance of the decorrelated ambiguities."""
+        return (self.lower * self.conditional_variances) @ self.lower.T
+
+
+class Basis(NamedTuple):
+    """Integer combinations in the order of fixing, with the factors of their covariance."""
+
+    combinations: Floats  # whole numbers, one combination a row
+    lower: Floats
+    variances: Floats
+
+    def head(self, size: int) -> "Basis":
+        return Basis(self.combinations[:size], self.lower[:size, :size], self.variances[:size])
+
+
+def decorrelate(covariance: ArrayLike) -> Decorrelation:
+    """Find integer combinations of the ambiguities that are precise and nearly uncorrelated."""
+    return decorrelate_checked(checked_covariance(covariance))
+
+
+def decorrelate_checked(covariance: Floats) -> Decorrelation:
+    lower, variances = factorise(covariance)
+    transform, inverse_columns = np.eye(len(lower)), np.eye(len(lower))
+    if not _reduce(lower, variances, transform, inverse_columns):
+        raise ValueError(
+            "the covariance is too close to singular to decorrelate; leave out dependent entries"
+        )
+    return Decorrelation(
+        transform.astype(np.int64), inverse_columns.T.astype(np.int64), lower, variances
+    )
+
+
+def factorise(covariance: Floats) -> tuple[Floats, Floats]:
+    """L and the diagonal of D. Raises LinAlgError unless the matrix is positive definite."""
+    root = np.linalg.cholesky(covariance)
+    sigmas = root.diagonal()
+    return root / sigmas, sigmas * sigmas
+
+
+def reduce_combinations(covariance: Floats, combinations: Floats) -> Basis | None:
+    """Decorrelate `combinations` further, given their own covariance. Checks no argument.
+
+    The rows may be of any length. None if the covariance is numerically singular or not finite.
+    """
+    try:
+        lower, variances = factorise(covariance)
+    except np.linalg.LinAlgError:
+        return None
+    rows = np.array(combinations, dtype=np.float64, order="C")
+    if not _reduce(lower, variances, rows, np.empty((len(rows), 0))):
+        return None
+    return Basis(rows, lower, variances)
+
+
+def find_basis(covariance: Floats, start: Floats | None = None) -> Basis | None:
+    """Decorrelate, from an earlier basis's combinations where they are of use. Checks nothing."""
+    if (
+        start is not None
+        and start.shape == covariance.shape
+        and np.abs(start).max(initial=0) <= _LARGEST_START_COEFFICIENT
+    ):
+        basis = reduce_combinations(start @ covariance @ start.T, start)
+        if basis is not None:
+            return basis
+    return reduce_combinations(covariance, np.eye(len(covariance)))
+
+
+@njit(cache=True, error_model="numpy")
+def _reduce(lower: Floats, variances: Floats, rows: Floats, inverse_columns: Floats) -> bool:
+    """Flatten the conditional variances by swapping neighbours, in place. False on overflow."""
+    size = len(variances)
+    for k in range(size):
+        if not 0 < variances[k] < np.inf:
+            return False
+    k = 1
+    while k < size:
+        whole = np.rint(lower[k, k - 1])
+        slope = lower[k, k - 1] - whole
+        if variances[k] + slope * slope * variances[k - 1] < _SWAP_GAIN * variances[k - 1]:
+            # Other rows can wait until the end: shortening them changes no conditional variance.
+            if whole != 0 and not _shorten(lower, rows, inverse_columns, k):
+                return False
+            _swap(lower, variances, rows, inverse_columns, k)
+            k = max(k - 1, 1)
+        else:
+            k += 1
+    for k in range(size):
+        if not _shorten(lower, rows, inverse_columns, k):
+            return False
+    for k in range(size):
+        for column in range(rows.shape[1]):
+            if abs(rows[k, column]) > _LARGEST_COEFFICIENT:
+                return False
+    return True
+
+
+@njit(cache=True, error_model="numpy")
+def _shorten(lower: Floats, rows: Floats, inverse_columns: Floats, k: int) -> bool:
+    """Integer Gauss transformations that bring row k of L within one half."""
+    for j in range(k - 1, -1, -1):
+        if abs(lower[k, j]) <= 0.5:
+            continue
+        whole = np.rint(lower[k, j])
+        if not abs(whole) <= _LARGEST_COEFFICIENT:
+            return False
+        for column in range(j + 1):
+            lower[k, column] -= whole * lower[j, column]
+        for column in range(rows.shape[1]):
+            rows[k, column] -= whole * rows[j, column]
+        for column in range(inverse_columns.shape[1]):
+            inverse_columns[j, column] += whole * inverse_columns[k, column]
+    return True
+
+
+@njit(cache=True, error_model="numpy")
+def _swap(lower: Floats, variances: Floats, rows: Floats, inverse_columns: Floats, k: int) -> None:
+    """Let ambiguities k - 1 and k trade places."""
+    j = k - 1
+    slope = lower[k, j]
+    first_variance = variances[k] + slope * slope * variances[j]
+    new_slope = slope * variances[j] / first_variance
+    variances[k] *= variances[j] / first_variance
+    variances[j] = first_variance
+    lower[k, j] = new_slope
+    for row in range(k + 1, len(variances)):
+        remainder = lower[row, j] - slope * lower[row, k]
+        lower[row, j] = lower[row, k] + new_slope * remainder
+        lower[row, k] = remainder
+    _exchange(lower, k, j)
+    _exchange(rows, k, rows.shape[1])
+    _exchange(inverse_columns, k, inverse_columns.shape[1])
+
+
+@njit(cache=True)
+def _exchange(matrix: Floats, k: int, columns: int) -> None:
+    for column in range(columns):
+        matrix[k - 1, column], matrix[k, column] = matrix[k, column], matrix[k - 1, column]

@@ -1,0 +1,176 @@
+"""The search for the nearest integer vectors (De Jonge and Tiberius 1996, section 4).
+
+It goes depth first, tries each ambiguity's integers from the nearest outwards, and shrinks the
+ellipsoid as it finds candidates. Nothing here checks its arguments.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from rtk.ambiguity.arrays import Floats, Integers, Mask
+
+STEP_LIMIT = 100_000_000  # about a second
+REAL_TIME_STEP_LIMIT = 200_000
+
+
+@dataclass(frozen=True, slots=True)
+class Candidates:
+    candidates: Integers  # one a row, best first
+    norms: Floats  # squared, in the metric of the covariance
+    complete: bool  # False if the search reached its step limit: better candidates may exist
+
+    @property
+    def ratio(self) -> float:
+        """The second-best squared norm over the best, as receivers report it."""
+        if len(self.norms) < 2:
+            raise ValueError("the ratio needs two candidates; search with candidates=2")
+        best, second = self.norms[:2].tolist()
+        return second / best if best else np.inf
+
+
+def search(
+    values: Floats,
+    lower: Floats,
+    variances: Floats,
+    count: int = 2,
+    *,
+    step_limit: int = REAL_TIME_STEP_LIMIT,
+    bound: float = np.inf,
+    margin: float = np.inf,
+) -> Candidates:
+    """The best `count` integer vectors for the first `len(values)` ambiguities of a basis.
+
+    Only those with a squared norm of at most `bound`, and within `margin` of the best, count.
+    """
+    found, norms, complete = search_each(
+        values[None], lower, variances, count, step_limit=step_limit, bound=bound, margin=margin
+    )
+    kept = np.count_nonzero(norms[0] < np.inf)
+    return Candidates(found[0, :kept], norms[0, :kept], bool(complete[0]))
+
+
+def search_each(
+    samples: Floats,
+    lower: Floats,
+    variances: Floats,
+    count: int,
+    *,
+    step_limit: int,
+    bound: float = np.inf,
+    margin: float = np.inf,
+) -> tuple[Integers, Floats, Mask]:
+    """`search` for each row: candidates, norms (infinite where there is none) and completeness."""
+    problems, size = samples.shape
+    found = np.zeros((problems, count, size), dtype=np.int64)
+    norms = np.full((problems, count), np.inf)
+    complete = np.empty(problems, dtype=np.bool_)
+    _search_each(
+        np.ascontiguousarray(samples),
+        np.ascontiguousarray(lower),
+        1 / variances[:size],
+        float(bound),
+        float(margin),
+        int(step_limit),
+        found,
+        norms,
+        complete,
+        np.empty((size + 4, size + 1)),
+        np.empty(size + 1, dtype=np.int64),
+    )
+    order = norms.argsort(axis=1, kind="stable")
+    each = np.arange(problems)[:, None]
+    norms = norms[each, order]
+    if margin < np.inf:
+        norms[norms > norms[:, :1] + margin] = np.inf
+    return found[each, order], norms, complete
+
+
+@njit(cache=True, error_model="numpy")
+def _search_each(
+    samples: Floats,
+    lower: Floats,
+    weights: Floats,
+    bound: float,
+    margin: float,
+    step_limit: int,
+    found: Integers,
+    norms: Floats,
+    complete: Mask,
+    work: Floats,
+    stale: Integers,
+) -> None:
+    for n in range(len(samples)):
+        for k in range(len(weights)):
+            work[k, 0] = samples[n, k]
+            stale[k] = 0
+        complete[n] = _walk(
+            lower, weights, bound, margin, step_limit, found[n], norms[n], work, stale
+        )
+
+
+@njit(cache=True, error_model="numpy")
+def _walk(
+    lower: Floats,
+    weights: Floats,
+    radius: float,
+    margin: float,
+    step_limit: int,
+    found: Integers,
+    norms: Floats,
+    work: Floats,
+    stale: Integers,
+) -> bool:
+    """Walk the tree of one problem. False if the steps ran out first.
+
+    work[k, j] is ambiguity k given the first j. It is valid up to j = stale[k], so a step redoes
+    only the terms that changed since that level was last visited, and not all k of them.
+    """
+    size = len(weights)
+    integers, strides, residuals = work[size], work[size + 1], work[size + 2]
+    spent = work[size + 3]
+    spent[0] = 0.0
+    k, slot, descending = 0, 0, True
+    for _ in range(step_limit):
+        if descending:
+            estimate = work[k, stale[k]]
+            for j in range(stale[k], k):
+                estimate -= lower[k, j] * residuals[j]
+                work[k, j + 1] = estimate
+            stale[k + 1] = min(stale[k + 1], stale[k])
+            stale[k] = max(k - 1, 0)
+            integers[k] = np.rint(estimate)
+            strides[k] = 1.0 if estimate >= integers[k] else -1.0
+        else:
+            integers[k] += strides[k]
+            strides[k] = -strides[k] - (1.0 if strides[k] > 0 else -1.0)
+        residuals[k] = work[k, k] - integers[k]
+        norm = spent[k] + residuals[k] * residuals[k] * weights[k]
+        descending = False
+        if not norm <= radius:
+            if k == 0:
+                return True
+            k -= 1
+        elif k < size - 1:
+            k += 1
+            spent[k] = norm
+            descending = True
+        else:
+            slot = _keep(integers, norm, slot, found, norms)
+            radius = min(radius, min(norm + margin, norms[slot]))
+    return False
+
+
+@njit(cache=True)
+def _keep(integers: Floats, norm: float, slot: int, found: Integers, norms: Floats) -> int:
+    """Store a candidate, and return the slot for the next: an empty one, or else the worst."""
+    norms[slot] = norm
+    for k in range(found.shape[1]):
+        found[slot, k] = int(integers[k])
+    if norms[-1] == np.inf:
+        return min(slot + 1, len(norms) - 1)
+    for other in range(len(norms)):
+        if norms[other] > norms[slot]:
+            slot = other
+    return slot
