@@ -1,4 +1,4 @@
-"""Sequential conditional rounding, and its exact success rate (Teunissen 1998)."""
+"""What the conditional variances say of success: the bootstrapped rate (Teunissen 1998), ADOP."""
 
 from math import erfc, log1p, sqrt
 
@@ -6,16 +6,6 @@ import numpy as np
 from numba import njit
 
 from rtk.ambiguity.arrays import Floats
-
-
-def bootstrap_each(samples: Floats, lower: Floats) -> tuple[Floats, Floats]:
-    """The bootstrapped integers of each row, and the conditional residuals they leave."""
-    integers, residuals = np.empty_like(samples), np.empty_like(samples)
-    for k in range(samples.shape[1]):
-        estimates = samples[:, k] - residuals[:, :k] @ lower[k, :k]
-        integers[:, k] = np.rint(estimates)
-        residuals[:, k] = estimates - integers[:, k]
-    return integers, residuals
 
 
 def failure_rates(variances: Floats) -> Floats:

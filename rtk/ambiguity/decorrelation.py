@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from rtk.ambiguity.arrays import Floats, Integers, checked_covariance
+from rtk.ambiguity.arrays import Floats, Integers, checked_covariance, checked_numbers
 
 # A swap must gain more than rounding errors can, or two ambiguities could trade places for ever.
 _SWAP_GAIN = 1 - 1e-6
@@ -43,16 +43,25 @@ class Basis(NamedTuple):
     lower: Floats
     variances: Floats
 
+    @property
+    def covariance(self) -> Floats:
+        return (self.lower * self.variances) @ self.lower.T
+
     def head(self, size: int) -> "Basis":
         return Basis(self.combinations[:size], self.lower[:size, :size], self.variances[:size])
 
 
-def decorrelate(covariance: ArrayLike) -> Decorrelation:
-    """Find integer combinations of the ambiguities that are precise and nearly uncorrelated."""
-    return decorrelate_checked(checked_covariance(covariance))
+def decorrelate(covariance: ArrayLike, transform: ArrayLike | None = None) -> Decorrelation:
+    """Find integer combinations of the ambiguities that are precise and nearly uncorrelated.
+
+    With a `transform`, such as the identity or a cascade's, take its combinations as they are.
+    """
+    return decorrelate_checked(checked_covariance(covariance), transform)
 
 
-def decorrelate_checked(covariance: Floats) -> Decorrelation:
+def decorrelate_checked(covariance: Floats, given: ArrayLike | None = None) -> Decorrelation:
+    if given is not None:
+        return _reparametrise(covariance, checked_numbers(given, "the transform"))
     lower, variances = factorise(covariance)
     transform, inverse_columns = np.eye(len(lower)), np.eye(len(lower))
     if not _reduce(lower, variances, transform, inverse_columns):
@@ -62,6 +71,24 @@ def decorrelate_checked(covariance: Floats) -> Decorrelation:
     return Decorrelation(
         transform.astype(np.int64), inverse_columns.T.astype(np.int64), lower, variances
     )
+
+
+def basis_of(decorrelation: Decorrelation) -> Basis:
+    rows = decorrelation.transform.astype(np.float64)
+    return Basis(rows, decorrelation.lower, decorrelation.conditional_variances)
+
+
+def _reparametrise(covariance: Floats, transform: Floats) -> Decorrelation:
+    if transform.shape != covariance.shape:
+        raise ValueError(f"the transform must have the covariance's shape, {covariance.shape}")
+    try:
+        inverse = np.rint(np.linalg.inv(transform))
+    except np.linalg.LinAlgError:
+        inverse = np.zeros_like(transform)
+    if (transform % 1).any() or not np.array_equal(transform @ inverse, np.eye(len(inverse))):
+        raise ValueError("the transform is not admissible; give integers with determinant 1 or -1")
+    lower, variances = factorise(transform @ covariance @ transform.T)
+    return Decorrelation(transform.astype(np.int64), inverse.astype(np.int64), lower, variances)
 
 
 def factorise(covariance: Floats) -> tuple[Floats, Floats]:

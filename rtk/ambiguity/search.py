@@ -47,8 +47,19 @@ def search(
     found, norms, complete = search_each(
         values[None], lower, variances, count, step_limit=step_limit, bound=bound, margin=margin
     )
-    kept = np.count_nonzero(norms[0] < np.inf)
+    kept = norms[0].searchsorted(np.inf)
     return Candidates(found[0, :kept], norms[0, :kept], bool(complete[0]))
+
+
+def bootstrap_each(samples: Floats, lower: Floats, variances: Floats) -> Integers:
+    """Sequential conditional rounding of each row, which is the first descent of the search."""
+    return search_each(samples, lower, variances, 1, step_limit=samples.shape[1])[0][:, 0]
+
+
+def squared_norms(vectors: Floats, lower: Floats, variances: Floats) -> Floats:
+    """The squared norm of each row, in the metric of the covariance L D L'."""
+    norms: Floats = np.linalg.solve(lower, vectors.T).T ** 2 @ (1 / variances)
+    return norms
 
 
 def search_each(
@@ -65,6 +76,8 @@ def search_each(
     problems, size = samples.shape
     found = np.zeros((problems, count, size), dtype=np.int64)
     norms = np.full((problems, count), np.inf)
+    slots = np.empty((problems, count), dtype=np.int64)
+    slots[:] = np.arange(count)
     complete = np.empty(problems, dtype=np.bool_)
     _search_each(
         np.ascontiguousarray(samples),
@@ -75,16 +88,18 @@ def search_each(
         int(step_limit),
         found,
         norms,
+        slots,
         complete,
         np.empty((size + 4, size + 1)),
         np.empty(size + 1, dtype=np.int64),
     )
-    order = norms.argsort(axis=1, kind="stable")
-    each = np.arange(problems)[:, None]
-    norms = norms[each, order]
     if margin < np.inf:
-        norms[norms > norms[:, :1] + margin] = np.inf
-    return found[each, order], norms, complete
+        norms[norms > norms.min(axis=1, keepdims=True) + margin] = np.inf
+    order = norms.argsort(axis=1)
+    if count > 2:
+        order = order[:, : max(2, (norms < np.inf).sum(axis=1).max())]
+    each = np.arange(problems)[:, None]
+    return found[each, slots[each, order]], norms[each, order], complete
 
 
 @njit(cache=True, error_model="numpy")
@@ -97,6 +112,7 @@ def _search_each(
     step_limit: int,
     found: Integers,
     norms: Floats,
+    slots: Integers,
     complete: Mask,
     work: Floats,
     stale: Integers,
@@ -106,7 +122,7 @@ def _search_each(
             work[k, 0] = samples[n, k]
             stale[k] = 0
         complete[n] = _walk(
-            lower, weights, bound, margin, step_limit, found[n], norms[n], work, stale
+            lower, weights, bound, margin, step_limit, found[n], norms[n], slots[n], work, stale
         )
 
 
@@ -119,6 +135,7 @@ def _walk(
     step_limit: int,
     found: Integers,
     norms: Floats,
+    slots: Integers,
     work: Floats,
     stale: Integers,
 ) -> bool:
@@ -131,7 +148,7 @@ def _walk(
     integers, strides, residuals = work[size], work[size + 1], work[size + 2]
     spent = work[size + 3]
     spent[0] = 0.0
-    k, slot, descending = 0, 0, True
+    k, descending = 0, True
     for _ in range(step_limit):
         if descending:
             estimate = work[k, stale[k]]
@@ -157,20 +174,23 @@ def _walk(
             spent[k] = norm
             descending = True
         else:
-            slot = _keep(integers, norm, slot, found, norms)
-            radius = min(radius, min(norm + margin, norms[slot]))
+            _keep(integers, norm, found, norms, slots)
+            radius = min(radius, min(norm + margin, norms[0]))
     return False
 
 
 @njit(cache=True)
-def _keep(integers: Floats, norm: float, slot: int, found: Integers, norms: Floats) -> int:
-    """Store a candidate, and return the slot for the next: an empty one, or else the worst."""
-    norms[slot] = norm
+def _keep(integers: Floats, norm: float, found: Integers, norms: Floats, slots: Integers) -> None:
+    """Replace the worst candidate. `norms` is a heap, worst on top; `slots` names their rows."""
+    slot = slots[0]
     for k in range(found.shape[1]):
         found[slot, k] = int(integers[k])
-    if norms[-1] == np.inf:
-        return min(slot + 1, len(norms) - 1)
-    for other in range(len(norms)):
-        if norms[other] > norms[slot]:
-            slot = other
-    return slot
+    parent, child = 0, 1
+    while child < len(norms):
+        if child + 1 < len(norms) and norms[child + 1] > norms[child]:
+            child += 1
+        if norms[child] <= norm:
+            break
+        norms[parent], slots[parent] = norms[child], slots[child]
+        parent, child = child, 2 * child + 1
+    norms[parent], slots[parent] = norm, slot
