@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import tempfile
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from typing import IO
@@ -125,6 +126,22 @@ def check_writable(path: Path) -> None:
             raise OutputError(f"no permission to write {path}; choose another place")
     except OSError as error:
         raise OutputError(f"cannot write {path}: {error.strerror}; choose another name") from None
+
+
+def check_apart(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Refuse an output that is an input or another output, under whatever name."""
+    for index, output in enumerate(outputs):
+        if any(_is_same_file(output, other) for other in inputs):
+            raise OutputError(f"{output} is one of the inputs; give --out another name")
+        if any(_is_same_file(output, other) for other in outputs[:index]):
+            raise OutputError(f"{output} would be written twice; give each --out its own name")
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
 
 
 def _drop_torn_line(path: Path) -> None:

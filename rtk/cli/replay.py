@@ -1,0 +1,192 @@
+"""`rtk replay`"""
+
+import math
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from rtk.cli import options
+from rtk.cli.errors import WRONG_USAGE, fail
+
+if TYPE_CHECKING:
+    from rtk.engine.settings import Settings
+    from rtk.outputs.files import Writer
+    from rtk.outputs.message import Datum
+    from rtk.replay.source import Source
+    from rtk.streams.url import Url
+
+_FLAGS = {
+    "mode": "--mode",
+    "systems": "--systems",
+    "elevation_mask_deg": "--elevation-mask",
+    "max_age_s": "--max-age",
+    "estimator": "--estimator",
+    "test": "--test",
+    "failure_rate": "--failure-rate",
+    "critical_value": "--critical-value",
+    "baseline_length_m": "--baseline-length",
+}
+
+
+def _files(help_text: str) -> Any:
+    return Option(metavar="FILE", help=f"{help_text}; repeats.")
+
+
+def command(
+    recording: Annotated[
+        Path | None,
+        Argument(metavar="[RECORDING]", help="A folder of `rtk run --record`, in place of logs."),
+    ] = None,
+    rover: Annotated[list[Path] | None, _files("The rover's RTCM 3, UBX or RINEX log")] = None,
+    base: Annotated[list[Path] | None, _files("The base's log")] = None,
+    nav: Annotated[list[Path] | None, _files("Read ephemerides ahead from RINEX or a log")] = None,
+    base_ecef: options.BaseEcef = None,
+    base_llh: options.BaseLlh = None,
+    date: options.Date = None,
+    out: options.Out = None,
+    mqtt: options.Mqtt = None,
+    web: options.Web = None,
+    speed: Annotated[
+        float | None, Option(metavar="N", help="Times real time; as fast as possible by default.")
+    ] = None,
+    name: options.Name = None,
+    frame: options.Frame = None,
+    geoid: options.Geoid = None,
+    mode: options.Mode = None,
+    systems: options.Systems = None,
+    elevation_mask: options.ElevationMask = None,
+    max_age: options.MaxAge = None,
+    baseline_length: options.BaselineLength = None,
+    estimator: options.Estimator = None,
+    test: options.Test = None,
+    failure_rate: options.FailureRate = None,
+    critical_value: options.CriticalValue = None,
+    antex: options.Antex = None,
+    rover_antenna: options.RoverAntenna = None,
+    base_antenna: options.BaseAntenna = None,
+) -> None:
+    """Solve a rover's and a base's logs, forward only, as a live run would."""
+    with _leaving_on_signals():
+        chosen = {
+            "mode": mode,
+            "systems": systems and systems.upper(),
+            "elevation_mask_deg": elevation_mask,
+            "max_age_s": max_age,
+            "estimator": estimator,
+            "test": test,
+            "failure_rate": failure_rate,
+            "critical_value": critical_value,
+            "base_ecef_m": options.parse_position("base", base_ecef, base_llh),
+            "baseline_length_m": baseline_length,
+            "rover_antenna": rover_antenna,
+            "base_antenna": base_antenna,
+        }
+        chosen = {key: value for key, value in chosen.items() if value is not None}
+        day, address, broker = options.parse_date(date), options.parse_web(web), _broker(mqtt, name)
+        if speed is not None and not 0 < speed < math.inf:
+            fail("--speed must be positive, such as 1 for real time", WRONG_USAGE)
+        if recording and (rover or base or nav or day or antex or chosen):
+            remedy = "leave out either it or the options for logs and the engine"
+            fail(f"the recording {recording} brings its own settings; {remedy}", WRONG_USAGE)
+        if not (recording or (rover and base)):
+            fail("a replay needs two logs; give --rover FILE and --base FILE", WRONG_USAGE)
+        logs = rover or [], base or [], nav or []
+        inputs = [*logs[0], *logs[1], *logs[2], *filter(None, (recording, antex, geoid))]
+        settings, datum = _settings(chosen, antex), _datum(frame, geoid)
+
+        from rtk.cli.kernels import prepare
+        from rtk.logs import LogError
+        from rtk.replay.console import run
+        from rtk.replay.player import Player
+        from rtk.replay.source import LogPair, ReplayError
+        from rtk.streams.recording import RecordingError
+
+        try:
+            if recording:
+                source = _playback(recording)
+            else:
+                source = LogPair(name or "rover", settings, *logs, day)
+            writers = _writers(out or [], inputs, _names(source, name), datum)
+            prepare()
+            run(Player(source, writers, speed), datum, broker, address)
+        except (LogError, RecordingError, ReplayError) as error:
+            fail(error)
+
+
+@contextmanager
+def _leaving_on_signals() -> Iterator[None]:
+    """Until the replay starts there is nothing to flush, and a compilation would not yield."""
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    previous = [signal.signal(number, lambda *_: os._exit(0)) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)
+
+
+def _settings(chosen: dict[str, Any], antex: Path | None) -> "Settings":
+    from rtk.engine.settings import Settings
+
+    try:
+        return Settings(**chosen)
+    except ValueError as error:
+        field, _, complaint = str(error).partition(" ")
+        fail(f"{_FLAGS.get(field, field)} {complaint}", WRONG_USAGE)
+
+
+def _datum(frame: str | None, geoid: Path | None) -> "Datum":
+    from rtk.outputs.geoid import GeoidError, find_geoid
+    from rtk.outputs.message import Datum
+
+    try:
+        return Datum(frame, find_geoid(geoid))
+    except GeoidError as error:
+        fail(error, WRONG_USAGE)
+
+
+def _broker(mqtt: str | None, name: str | None) -> "Url | None":
+    if mqtt is None:
+        return None
+    from rtk.outputs.mqtt.topics import check_name
+    from rtk.streams.url import MQTT_SCHEMES, parse_url
+
+    try:
+        check_name(name or "rover")
+        return parse_url(mqtt, MQTT_SCHEMES)
+    except ValueError as error:
+        fail(f"--mqtt: {error}", WRONG_USAGE)
+
+
+def _playback(recording: Path) -> "Source":
+    from rtk.daemon.playback import Playback
+
+    return Playback(recording)
+
+
+def _names(source: "Source", name: str | None) -> Sequence[str]:
+    if name and name not in source.names:
+        choices = ", ".join(source.names)
+        fail(f"the recording has no rover {name!r}; give --name one of {choices}", WRONG_USAGE)
+    return [name] if name else source.names
+
+
+def _writers(
+    out: Sequence[Path], inputs: Sequence[Path], names: Sequence[str], datum: "Datum"
+) -> "dict[str, list[Writer]]":
+    """Several rovers each get their name added to the file's."""
+    from rtk.outputs.files import OutputError, check_apart, open_writer
+
+    def own(path: Path, name: str) -> Path:
+        return path if len(names) == 1 else path.parent / f"{path.stem}-{name}{path.suffix}"
+
+    try:
+        check_apart([own(path, name) for name in names for path in out], inputs)
+        return {n: [open_writer(own(path, n), n, datum, held=True) for path in out] for n in names}
+    except OutputError as error:
+        fail(error, WRONG_USAGE)

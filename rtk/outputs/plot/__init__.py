@@ -1,0 +1,1 @@
+"""A picture of a solution file: its track, time series, fix share and errors."""

@@ -1,0 +1,131 @@
+"""Where a replay's epochs come from, and the faults that make a pair of logs useless."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any, Protocol
+
+from rtk.engine.base import BaseStation
+from rtk.engine.engine import Engine
+from rtk.engine.settings import Settings
+from rtk.gnss.observations import Epoch
+from rtk.gnss.records import Record
+from rtk.gnss.time import SECOND_NS, to_calendar
+from rtk.logs import Log, find_date
+from rtk.outputs.step import Step
+from rtk.replay.merge import solve_epochs
+
+
+class ReplayError(Exception):
+    """Why a replay cannot give what was asked for, in one sentence with the remedy."""
+
+
+class Source(Protocol):
+    @property
+    def names(self) -> Sequence[str]: ...
+    @property
+    def share_read(self) -> float: ...
+
+    def steps(self, tick: Callable[[], None]) -> Iterator[Step]:
+        """Calls `tick` now and then during long work between steps."""
+
+
+class LogPair:
+    """One rover's logs and its base's. Bad input raises ReplayError or LogError."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        rover: Sequence[Path],
+        base: Sequence[Path],
+        navigation: Sequence[Path],
+        day: date | None,
+    ) -> None:
+        self.names = (name,)
+        day = day or find_date([*rover, *base, *navigation])
+        self._rover = _Side("rover", rover, day)
+        self._base = _Side("base", base, day)
+        self._navigation = [Log([path], day) for path in navigation]
+        self._settings = settings
+
+    @property
+    def share_read(self) -> float:
+        return self._rover.log.read_bytes / max(self._rover.log.size_bytes, 1)
+
+    @property
+    def links(self) -> dict[str, dict[str, Any]]:
+        """The two logs, as the dashboard shows a live run's links."""
+        return {
+            side.role: {
+                "up": True,
+                "detail": ", ".join(path.name for path in side.paths),
+                "bytes": side.log.read_bytes,
+                "damaged_frames": side.log.damaged,
+            }
+            for side in (self._rover, self._base)
+        }
+
+    def steps(self, tick: Callable[[], None]) -> Iterator[Step]:
+        station = BaseStation(self._settings)
+        engine = Engine(self._settings, station)
+        for log in self._navigation:
+            for record in log:
+                tick()
+                engine.add_navigation(record)
+        for solution in solve_epochs(engine, self._rover.records(tick), self._base.records(tick)):
+            if self._base.is_finished:
+                self._check_overlap(rover_goes_on=True)
+            yield Step(self.names[0], engine, solution, engine.take_events())
+        self._check_overlap(rover_goes_on=False)
+        if not station.orbits.ephemerides():
+            raise ReplayError(
+                "the logs hold no ephemerides; add --nav with a RINEX navigation file of that day"
+            )
+        if station.info is None:
+            raise ReplayError(
+                "the base log does not say where the base is; give --base-ecef or --base-llh"
+            )
+
+    def _check_overlap(self, *, rover_goes_on: bool) -> None:
+        rover, base = self._rover, self._base
+        if rover.first_ns is None or base.first_ns is None:
+            return
+        if base.last_ns < rover.first_ns - (self._settings.max_age_s + 1) * SECOND_NS:
+            gap = f"the base ends at {_clock(base.last_ns)}, before the rover starts at"
+            gap += f" {_clock(rover.first_ns)}"
+        elif not rover_goes_on and base.first_ns > rover.last_ns + SECOND_NS // 10:
+            gap = f"the rover ends at {_clock(rover.last_ns)}, before the base starts at"
+            gap += f" {_clock(base.first_ns)}"
+        else:
+            return
+        raise ReplayError(
+            f"the logs do not overlap: {gap} GPS time; give a base log of the same period"
+        )
+
+
+class _Side:
+    """A log that remembers the span of its epochs so far."""
+
+    def __init__(self, role: str, paths: Sequence[Path], day: date | None) -> None:
+        self.role = role
+        self.paths = paths
+        self.log = Log(paths, day)
+        self.first_ns: int | None = None
+        self.last_ns = 0
+        self.is_finished = False
+
+    def records(self, tick: Callable[[], None]) -> Iterator[Record]:
+        for record in self.log:
+            tick()
+            if isinstance(record, Epoch):
+                self.first_ns = self.first_ns or record.time_ns
+                self.last_ns = record.time_ns
+            yield record
+        self.is_finished = True
+        if self.first_ns is None:
+            raise ReplayError(f"--{self.role} has no observations: {self.log.diagnosis()}")
+
+
+def _clock(time_ns: int) -> str:
+    return f"{to_calendar(time_ns + SECOND_NS // 2):%Y-%m-%d %H:%M:%S}"
