@@ -1,0 +1,196 @@
+"""The header of a RINEX file, which event records may amend in mid-file."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtk.gnss.arrays import Vector
+from rtk.gnss.frames import enu_rotation, is_near_ground, to_geodetic
+from rtk.gnss.records import GlonassBiases, Record, StationEquipment, StationPosition
+from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, leap_seconds_at
+
+VERSION_LABEL = "RINEX VERSION / TYPE"
+END_LABEL = "END OF HEADER"
+EVERY_SYSTEM = "*"  # RINEX 2 has one list of observation types
+MAX_OBSERVATION_TYPES = 999
+
+_LABEL_COLUMN = 60
+_TIME_SYSTEM_OF_FILE = {"R": "GLO", "C": "BDT"}
+_LAST_KNOWN_LEAP_COUNT = leap_seconds_at(1 << 62)
+
+
+@dataclass
+class Header:
+    version: float = 0.0
+    file_type: str = ""  # O for observations; N, G, L and so on for navigation
+    system: str = ""
+    time_system: str = ""
+    stated_leap_seconds: int = 0
+    marker_name: str = ""
+    marker_ecef_m: Vector | None = None
+    antenna_delta_enu_m: Vector = (0.0, 0.0, 0.0)
+    antenna: str = ""
+    receiver: str = ""
+    glonass_bias_m: dict[str, float] = field(default_factory=dict)
+    half_wavelength_bands: tuple[int, ...] = ()
+    types: dict[str, list[str]] = field(default_factory=dict)  # by system letter
+    type_counts: dict[str, int] = field(default_factory=dict)
+    scales: dict[tuple[str, str], int] = field(default_factory=dict)  # type "" stands for all
+    # What a continuation line continues.
+    _types_system: str = EVERY_SYSTEM
+    _scale: tuple[str, int] = (EVERY_SYSTEM, 1)
+
+    def apply(self, line: bytes) -> None:
+        """Take in one line. Raises ValueError if it is one that we need and it is damaged."""
+        label, content = split_label(line)
+        if reader := _READERS.get(label):
+            reader(self, content)
+
+    def leap_seconds(self, time_ns: int) -> int:
+        """Headers often state a stale count, so one is believed only beyond the table's end."""
+        known = leap_seconds_at(time_ns)
+        is_news = known == _LAST_KNOWN_LEAP_COUNT and known < self.stated_leap_seconds <= known + 5
+        return self.stated_leap_seconds if is_news else known
+
+    def utc_to_gps_ns(self, reading_ns: int) -> int:
+        roughly_ns = reading_ns + leap_seconds_at(reading_ns) * SECOND_NS
+        return reading_ns + self.leap_seconds(roughly_ns) * SECOND_NS
+
+    def epoch_to_gps_ns(self, reading_ns: int) -> int:
+        time_system = self.time_system or _TIME_SYSTEM_OF_FILE.get(self.system)
+        if time_system in ("GLO", "UTC"):
+            return self.utc_to_gps_ns(reading_ns)
+        return reading_ns + BEIDOU_BEHIND_GPS_NS * (time_system in ("BDT", "BDS"))
+
+    def station_records(self) -> list[Record]:
+        records: list[Record] = []
+        if self.marker_ecef_m is not None:
+            lat_rad, lon_rad, _ = to_geodetic(self.marker_ecef_m)
+            delta_m = np.array(self.antenna_delta_enu_m) @ enu_rotation(lat_rad, lon_rad)
+            x, y, z = (self.marker_ecef_m + delta_m).tolist()
+            records.append(StationPosition(self.marker_name, (x, y, z)))
+        if self.antenna or self.receiver:
+            records.append(StationEquipment(self.marker_name, self.antenna, self.receiver))
+        if self.glonass_bias_m:
+            aligned = not any(self.glonass_bias_m.values())
+            records.append(GlonassBiases(self.marker_name, aligned, dict(self.glonass_bias_m)))
+        return records
+
+    def _read_version(self, content: str) -> None:
+        match = re.match(r"\D*(\d+(?:\.\d*)?)\s+(\S)", content)
+        if not match:
+            raise ValueError(content)
+        self.version, self.file_type = float(match[1]), match[2].upper()
+        self.system = content[match.start(2) + 20 :][:1].upper()
+
+    def _read_marker_name(self, content: str) -> None:
+        name = _printable(content)
+        if self.marker_name and name != self.marker_name:
+            self.marker_ecef_m = None  # that was the previous site's
+        self.marker_name = name
+
+    def _read_position(self, content: str) -> None:
+        ecef_m = _three_numbers(content)
+        self.marker_ecef_m = ecef_m if is_near_ground(ecef_m) else None
+
+    def _read_antenna_delta(self, content: str) -> None:
+        up_m, east_m, north_m = _three_numbers(content)
+        self.antenna_delta_enu_m = east_m, north_m, up_m
+
+    def _read_antenna(self, content: str) -> None:
+        self.antenna = _printable(content[20:40])
+
+    def _read_receiver(self, content: str) -> None:
+        self.receiver = _printable(content[20:40])
+
+    def _read_time_system(self, content: str) -> None:
+        self.time_system = content[43:].strip().upper()
+
+    def _read_leap_seconds(self, content: str) -> None:
+        counts_from_beidou = content[24:27] in ("BDS", "BDT")
+        behind_s = BEIDOU_BEHIND_GPS_NS // SECOND_NS * counts_from_beidou
+        self.stated_leap_seconds = int(content[:6].strip() or 0) + behind_s
+
+    def _read_glonass_biases(self, content: str) -> None:
+        pairs = re.findall(r"C([12][CP]) *(-?\d*\.\d+)", content)
+        self.glonass_bias_m = {code: float(metres) for code, metres in pairs}
+
+    def _read_wavelength_factors(self, content: str) -> None:
+        if not content[12:18].strip(" 0"):  # the default line, which lists no satellites
+            factors = {1: content[:6], 2: content[6:12]}
+            self.half_wavelength_bands = tuple(b for b in factors if factors[b].strip() == "2")
+
+    def _read_types(self, content: str) -> None:
+        if content[:6].strip():
+            letter = content[0] if content[0].isalpha() else EVERY_SYSTEM
+            self._types_system = letter
+            self.types[letter] = []
+            self.type_counts[letter] = -1  # stands if the count below is unreadable
+            self.type_counts[letter] = int(content[1:6])
+        types = self.types.setdefault(self._types_system, [])
+        types += content[6:].split()[: MAX_OBSERVATION_TYPES - len(types)]
+
+    def _read_scale(self, content: str) -> None:
+        if content[:6].strip():
+            self._scale = content[0].strip() or EVERY_SYSTEM, int(content[1:6])
+        letter, factor = self._scale
+        if factor not in (1, 10, 100, 1000):
+            raise ValueError(content)
+        names = re.findall(r"[CLDSP][1-9A-D][A-Z]?", content[10:])
+        if not names:
+            self.scales = {key: old for key, old in self.scales.items() if key[0] != letter}
+        self.scales.update({(letter, name): factor for name in names or [""]})
+
+
+_READERS = {
+    VERSION_LABEL: Header._read_version,
+    "MARKER NAME": Header._read_marker_name,
+    "APPROX POSITION XYZ": Header._read_position,
+    "ANTENNA: DELTA H/E/N": Header._read_antenna_delta,
+    "ANT # / TYPE": Header._read_antenna,
+    "REC # / TYPE / VERS": Header._read_receiver,
+    "TIME OF FIRST OBS": Header._read_time_system,
+    "LEAP SECONDS": Header._read_leap_seconds,
+    "GLONASS COD/PHS/BIS": Header._read_glonass_biases,
+    "WAVELENGTH FACT L1/2": Header._read_wavelength_factors,
+    "# / TYPES OF OBSERV": Header._read_types,
+    "SYS / # / OBS TYPES": Header._read_types,
+    "SYS / SCALE FACTOR": Header._read_scale,
+    "OBS SCALE FACTOR": Header._read_scale,
+}
+_LABELS = (*_READERS, END_LABEL, "COMMENT")
+
+
+def split_label(line: bytes) -> tuple[str, str]:
+    """A header line's label, or "" for one that we do not use, and its 60 columns of content.
+
+    The label is sought at the end, since hand edits and accents move it off its column.
+    """
+    try:
+        text = line.decode("utf-8-sig").rstrip()
+    except UnicodeDecodeError:
+        text = line.decode("latin-1").rstrip()
+    in_place = text[_LABEL_COLUMN : _LABEL_COLUMN + 20].rstrip().upper()
+    if in_place in _LABELS:
+        return in_place, text[:_LABEL_COLUMN]
+    label = next(filter(text.upper().endswith, _LABELS), "")
+    return label, text[: len(text) - len(label)].ljust(_LABEL_COLUMN)
+
+
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text)).strip()
+
+
+def _three_numbers(content: str) -> Vector:
+    content = content.upper().replace("D", "E")
+    try:
+        x, y, z = (float(content[at : at + 14].strip() or 0) for at in (0, 14, 28))
+        if content[42:43].strip():
+            raise ValueError(content)
+    except ValueError:  # typed in by hand, off the columns
+        x, y, z = map(float, content.split())
+    if not math.hypot(x, y, z) < 1e8:
+        raise ValueError(content)
+    return x, y, z

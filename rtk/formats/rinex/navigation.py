@@ -1,0 +1,155 @@
+"""The body of a navigation file: one broadcast ephemeris a record."""
+
+import math
+import re
+import struct
+from collections.abc import Iterator
+
+from rtk.formats.rinex.calendar import reading_ns
+from rtk.formats.rinex.header import Header
+from rtk.formats.rinex.text import Warn
+from rtk.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from rtk.gnss.records import Record
+from rtk.gnss.signals import SYSTEM_LETTERS, SYSTEM_STRIDE, System, satellite_id, system_of
+from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS, nearest_with_phase
+
+# RINEX 2 has one file type a system. H is SBAS.
+SYSTEM_OF_FILE_TYPE = {"N": "G", "G": "R", "L": "E", "E": "E", "J": "J", "C": "C", "H": "S"}
+
+_MESSAGES = (b"LNAV", b"INAV", b"FNAV", b"D1", b"D2", b"FDMA")
+_FIELD_WIDTH = 19
+_ROW_WIDTH = 4 * _FIELD_WIDTH
+_BLANK_FIELD = b" " * _FIELD_WIDTH
+_KEPLER_ROWS, _GLONASS_ROWS = 7, 4  # that we use; one more follows, for GLONASS since 3.05
+_FIELDS = {rows: struct.Struct(f"{_FIELD_WIDTH}s" * 4 * rows) for rows in (7, 4)}
+_EXPONENTS = bytes.maketrans(b"Dd", b"EE")
+_QUARTER_HOUR_NS = 900 * SECOND_NS
+_GALILEO_FNAV, _GALILEO_E5A_CLOCK, _GALILEO_E5B_CLOCK = 1 << 1, 1 << 8, 1 << 9
+_QZSS_L1CA, _QZSS_L1CB = 1 << 4, 1 << 0
+
+
+class NavigationBody:
+    def __init__(self, header: Header, warn: Warn) -> None:
+        self._header, self._warn = header, warn
+        self._indent = 3 if header.version < 3 else 4
+        self._letter = SYSTEM_OF_FILE_TYPE[header.file_type]
+        start = rb">" if header.version >= 4 else rb"\S" if header.version >= 3 else rb" ?\w"
+        self.starts_block = re.compile(start).match
+
+    def read(self, number: int, block: list[bytes]) -> Iterator[Record]:
+        """The record in one block of lines, of which the first has this number."""
+        lines = [line for line in map(bytes.rstrip, block) if line and line[-7:] != b"COMMENT"]
+        try:
+            if lines and (ephemeris := self._ephemeris(lines)):
+                yield ephemeris
+        except (ValueError, IndexError):
+            self._warn(number, "the ephemeris is damaged; skipped it")
+
+    def _ephemeris(self, lines: list[bytes]) -> Ephemeris | None:
+        if self._header.version >= 4:
+            _, kind, _, message, *_ = lines.pop(0).split()
+            if kind != b"EPH" or message not in _MESSAGES:
+                return None
+        name = lines[0][: self._indent].decode("ascii")
+        letter, number = (
+            (name[0], int(name[1:])) if name[0].isalpha() else (self._letter, int(name))
+        )
+        if letter in "SI" or number >= SYSTEM_STRIDE:  # SBAS, NavIC, and unnumbered satellites
+            return None
+        if number < 1:
+            raise ValueError(name)
+        satellite = satellite_id(SYSTEM_LETTERS.index(letter), number)
+        if letter == "R":
+            time_ns, values = self._numbers(lines, _GLONASS_ROWS)
+            # t_b is a whole quarter of an hour, though some writers shift it by the leap seconds.
+            time_ns = nearest_with_phase(0, _QUARTER_HOUR_NS, time_ns)
+            return _glonass(satellite, self._header.utc_to_gps_ns(time_ns), values)
+        return _kepler(satellite, *self._numbers(lines, _KEPLER_ROWS))
+
+    def _numbers(self, lines: list[bytes], rows: int) -> tuple[int, list[float]]:
+        """The time in a record's first field, and the numbers in the fields after it."""
+        indent = self._indent
+        texts = [line[indent : indent + _ROW_WIDTH] for line in lines[:rows]]
+        # A row that is lost, or cut inside a number, would still read as numbers.
+        is_whole = len(lines) >= rows + (rows == _KEPLER_ROWS)
+        if not is_whole or any(len(text) % _FIELD_WIDTH for text in texts):
+            raise ValueError(lines[0])
+        text = b"".join([text.ljust(_ROW_WIDTH) for text in texts]).translate(_EXPONENTS)
+        time_text, *fields = _FIELDS[rows].unpack(text)
+        values = [0.0 if field == _BLANK_FIELD else float(field) for field in fields]
+        if not math.hypot(*values) < 1e12:
+            raise ValueError(lines[0])
+        return reading_ns(time_text), values
+
+
+def _glonass(satellite: int, toe_ns: int, values: list[float]) -> GlonassEphemeris:
+    bias_s, drift, _, x, vx, ax, health, y, vy, ay, channel, z, vz, az, _ = values
+    channel -= 256 * (channel > 128)  # written as an unsigned byte by some receivers
+    if not (-7 <= channel <= 13 and 20_000 < math.hypot(x, y, z) < 45_000 and abs(bias_s) < 1):
+        raise ValueError(values)
+    return GlonassEphemeris(
+        satellite=satellite,
+        channel=int(channel),
+        healthy=health == 0,
+        toe_ns=toe_ns,
+        clock_bias_s=bias_s,
+        clock_drift=drift,
+        position_m=(x * 1e3, y * 1e3, z * 1e3),
+        velocity_mps=(vx * 1e3, vy * 1e3, vz * 1e3),
+        acceleration_mps2=(ax * 1e3, ay * 1e3, az * 1e3),
+    )
+
+
+def _kepler(satellite: int, toc_ns: int, values: list[float]) -> KeplerEphemeris:
+    af0, af1, af2, issue, crs, delta_n, m0, cuc, eccentricity, cus, sqrt_a = values[:11]
+    toe_s, cic, omega0, cis, i0, crc, perigee, omega_dot, idot, sources = values[11:21]
+    health, group_delay_s, second_delay_s = values[24:27]
+    if not (4000 < sqrt_a < 8192 and 0 <= eccentricity < 0.5 and 0 <= toe_s <= 604_800):
+        raise ValueError(values)
+    system = system_of(satellite)
+    message = _message(system, int(sources), i0)
+    behind_ns = BEIDOU_BEHIND_GPS_NS * (system == System.BEIDOU)
+    # Writers disagree on how to count the week, and toe is always near the clock's full date.
+    toe_ns = nearest_with_phase(round(toe_s * SECOND_NS), WEEK_NS, toc_ns)
+    return KeplerEphemeris(
+        satellite=satellite,
+        message=message,
+        issue=int(issue),
+        healthy=_is_healthy(system, int(health)),
+        toe_ns=toe_ns + behind_ns,
+        toc_ns=toc_ns + behind_ns,
+        af0_s=af0,
+        af1=af1,
+        af2_per_s=af2,
+        group_delay_s=second_delay_s if message == "INAV" else group_delay_s,
+        sqrt_a_sqrtm=sqrt_a,
+        eccentricity=eccentricity,
+        m0_rad=m0,
+        delta_n_radps=delta_n,
+        omega0_rad=omega0,
+        omega_dot_radps=omega_dot,
+        i0_rad=i0,
+        idot_radps=idot,
+        perigee_rad=perigee,
+        cuc_rad=cuc,
+        cus_rad=cus,
+        crc_m=crc,
+        crs_m=crs,
+        cic_rad=cic,
+        cis_rad=cis,
+    )
+
+
+def _message(system: System, sources: int, inclination_rad: float) -> str:
+    if system == System.BEIDOU:
+        return "D2" if abs(inclination_rad) < math.radians(20) else "D1"  # geostationary or not
+    if system != System.GALILEO:
+        return "LNAV"
+    # The pair of bands that the clock is for decides, since merged files list several sources.
+    has_clock_bit = sources & (_GALILEO_E5A_CLOCK | _GALILEO_E5B_CLOCK)
+    return "FNAV" if sources & (_GALILEO_E5A_CLOCK if has_clock_bit else _GALILEO_FNAV) else "INAV"
+
+
+def _is_healthy(system: System, health: int) -> bool:
+    # A QZSS satellite sends L1C/A or L1C/B, and flags the other one as unhealthy.
+    return health == 0 or (system == System.QZSS and health in (_QZSS_L1CA, _QZSS_L1CB))

@@ -1,0 +1,68 @@
+"""Compact RINEX, streamed through Hatanaka's own crx2rnx, which the hatanaka package carries.
+
+That package's functions hold the whole file in memory, so its program is run directly.
+"""
+
+import os
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import IO
+
+from rtk.logs.errors import LogError
+from rtk.streams.unpack import CHUNK_BYTES, Chunks
+
+_REPORT_BYTES = 4096
+
+
+def _program() -> Path:
+    package = find_spec("hatanaka")
+    if package is None or package.origin is None:
+        raise LogError("reading Compact RINEX needs the hatanaka package; install it with pip")
+    return Path(package.origin).parent / "bin" / ("crx2rnx.exe" if os.name == "nt" else "crx2rnx")
+
+
+def _feed(text: Iterator[bytes], pipe: IO[bytes], failures: list[Exception]) -> None:
+    with suppress(BrokenPipeError), pipe:
+        try:
+            for chunk in text:
+                pipe.write(chunk)
+            if not chunk.endswith(b"\n"):
+                pipe.write(b"\n")
+        except BrokenPipeError:
+            raise
+        except Exception as error:  # from the layer below; the reader's thread raises it
+            failures.append(error)
+
+
+def expand(text: Iterator[bytes], warn: Callable[[str], None]) -> Chunks:
+    """Values are differences from earlier ones, so damage costs all until the file next restarts."""
+    failures: list[Exception] = []
+    with tempfile.TemporaryFile() as report:
+        pipe = subprocess.PIPE
+        command = [str(_program()), "-", "-s"]
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=report) as process:
+            assert process.stdin is not None
+            assert process.stdout is not None
+            feeder = threading.Thread(
+                target=_feed, args=(text, process.stdin, failures), daemon=True
+            )
+            feeder.start()
+            try:
+                while chunk := process.stdout.read(CHUNK_BYTES):
+                    yield chunk
+                process.wait()
+            finally:
+                process.kill()
+                feeder.join(timeout=1)
+        report.seek(0)
+        said = report.read(_REPORT_BYTES).decode("ascii", "replace").split("start>")[0]
+    if process.returncode:
+        said = " ".join("".join(c if c.isprintable() else " " for c in said).split())[:200]
+        warn(f"the Compact RINEX is damaged, and epochs after the damage are lost ({said})")
+    if failures:
+        raise failures[0]

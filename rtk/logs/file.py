@@ -1,0 +1,161 @@
+"""One file of a log: what it is, judged by its content, and the records in it."""
+
+import logging
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from datetime import UTC, datetime
+
+from rtk.formats.clock import Source, StreamClock
+from rtk.formats.rinex.header import Header
+from rtk.formats.rinex.reader import RinexReader
+from rtk.formats.rinex.site import Site
+from rtk.formats.rinex.text import RinexError, plain_text
+from rtk.formats.stream import StreamDecoder
+from rtk.gnss.records import Record
+from rtk.gnss.time import from_utc
+from rtk.logs import compact
+from rtk.logs.errors import LogError
+from rtk.streams.files import Member
+from rtk.streams.unpack import ArchiveDamageError, Chunks
+
+MAX_WARNINGS = 20  # for each file; further damage is only counted
+MAX_NOISE_BYTES = 16 << 20  # in a row without a valid frame
+
+_logger = logging.getLogger("rtk.logs")
+
+
+def new_clock(date_ns: int | None = None) -> StreamClock:
+    """The host clock only bounds the era of ten-bit weeks; it never supplies a week."""
+    return StreamClock(date_ns, now_ns=from_utc(datetime.now(UTC)))
+
+
+class LogFile:
+    """Reading raises LogError. A `quiet` reading is a look ahead, which warns of nothing."""
+
+    def __init__(self, member: Member) -> None:
+        self.member = member
+        self.name = member.name
+        self.damaged = 0
+        self.warnings: list[str] = []
+
+    def records(
+        self, *, epochs: bool = True, quiet: bool = False, site: Site | None = None
+    ) -> Generator[Record, None, None]:
+        self.damaged = 0
+        self.warnings = []
+        try:
+            yield from self._read(epochs, site, (lambda _: None) if quiet else self._warn)
+        except OSError as error:
+            raise LogError(f"cannot read {self.name}: {error.strerror or error}") from None
+
+    def diagnosis(self) -> str:
+        """Why a reading to the end gave no epochs."""
+        raise NotImplementedError
+
+    def _read(
+        self, epochs: bool, site: Site | None, warn: Callable[[str], None]
+    ) -> Iterator[Record]:
+        raise NotImplementedError
+
+    def _chunks(self, warn: Callable[[str], None]) -> Chunks:
+        try:
+            yield from self.member.chunks()
+        except ArchiveDamageError as damage:
+            self.damaged += 1
+            warn(f"{self.name}: the archive {damage}; read it as far as it goes")
+
+    def _warn(self, text: str) -> None:
+        if len(self.warnings) == MAX_WARNINGS:
+            text = f"{self.name}: further damage is counted without a warning"
+        if len(self.warnings) <= MAX_WARNINGS:
+            self.warnings.append(text)
+            _logger.warning("%s", text)
+
+
+class RinexFile(LogFile):
+    def __init__(self, member: Member, is_compact: bool) -> None:
+        super().__init__(member)
+        self.is_compact = is_compact
+        self.header = Header()
+
+    def diagnosis(self) -> str:
+        if self.header.file_type != "O":
+            return f"{self.name} is a RINEX navigation file; give it as --nav"
+        cause = "only damaged epochs" if self.damaged else "no epochs after its header"
+        return f"{self.name} has {cause}; fetch or convert it again"
+
+    def _read(
+        self, epochs: bool, site: Site | None, warn: Callable[[str], None]
+    ) -> Iterator[Record]:
+        place = f"{self.name} (expanded)" if self.is_compact else self.name
+
+        def note(text: str) -> None:
+            self.damaged += 1
+            warn(text)
+
+        chunks = self._chunks(warn)
+        if self.is_compact:
+            chunks = compact.expand(plain_text(chunks), lambda text: note(f"{self.name}: {text}"))
+        reader = RinexReader(
+            chunks,
+            lambda number, text: note(f"{place}, line {number}: {text}"),
+            epochs=epochs,
+            site=site,
+        )
+        with closing(chunks):
+            try:
+                yield from reader
+            except RinexError as error:
+                raise LogError(f"{place}, {error}") from None
+            finally:
+                self.header = reader.header
+
+
+class ReceiverFile(LogFile):
+    """RTCM 3, UBX and NMEA, in any mix."""
+
+    def __init__(self, member: Member) -> None:
+        super().__init__(member)
+        self.date_ns: int | None = None  # from the user; it overrules the data
+        self.near_ns: int | None = None  # from the data of this file or another
+        self.decoder = StreamDecoder(new_clock())
+
+    def diagnosis(self) -> str:
+        return f"{self.name}: {self.decoder.diagnosis()}"
+
+    def own_time_ns(self) -> int | None:
+        """A time near the start, if the file's messages tell the week."""
+        decoder = StreamDecoder(new_clock(), observations=False)
+        with closing(self._decode(decoder, lambda _: None)) as batches:
+            next((True for _ in batches if decoder.clock.source >= Source.DATA), False)
+        return decoder.clock.time_ns
+
+    def _read(
+        self, epochs: bool, site: Site | None, warn: Callable[[str], None]
+    ) -> Iterator[Record]:
+        clock = new_clock(self.date_ns)
+        if self.date_ns is None and self.near_ns is not None:
+            clock.set_week(self.near_ns, Source.DATA)
+        self.decoder = decoder = StreamDecoder(clock, observations=epochs)
+        counted = 0
+        for batch in self._decode(decoder, warn):
+            for text in decoder.take_warnings():
+                warn(f"{self.name}: {text}")
+            damaged = decoder.statistics.damaged_frames
+            self.damaged, counted = self.damaged + damaged - counted, damaged
+            yield from batch
+
+    def _decode(
+        self, decoder: StreamDecoder, warn: Callable[[str], None]
+    ) -> Generator[list[Record], None, None]:
+        frames = noise_bytes = 0
+        for chunk in self._chunks(warn):
+            yield decoder.feed(chunk)
+            before, frames = frames, decoder.statistics.valid_frames
+            noise_bytes = noise_bytes + len(chunk) if frames == before else 0
+            if noise_bytes > MAX_NOISE_BYTES:
+                raise LogError(
+                    f"{self.name} runs on for more than the limit of {MAX_NOISE_BYTES >> 20} MiB "
+                    "without a valid frame; cut that part out"
+                )
+        yield decoder.flush()

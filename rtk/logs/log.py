@@ -1,0 +1,112 @@
+"""One receiver's files, of any format, as records in time order."""
+
+import datetime
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from rtk.formats import stream
+from rtk.formats.rinex import fields
+from rtk.gnss.ephemeris import Ephemeris
+from rtk.gnss.observations import Epoch
+from rtk.gnss.records import LeapSeconds, Record
+from rtk.gnss.time import from_calendar, to_calendar
+from rtk.logs.dating import time_told_by
+from rtk.logs.file import LogFile, ReceiverFile
+from rtk.logs.merge import merged
+from rtk.logs.recognition import open_files
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+class Log:
+    """The records in one receiver's files: RTCM 3, UBX or RINEX, compressed or not.
+
+    The files may come in any order and overlap; each epoch comes out once, in time order.
+    RTCM observations do not say which week they are of. It is taken from `date`, the day on which
+    the log starts, or else from the log's own messages, or else from the files in `date_from`.
+    A file that cannot be read raises `LogError`. Damage is skipped, counted and logged.
+    """
+
+    def __init__(
+        self, paths: Paths, date: datetime.date | None = None, *, date_from: Paths = ()
+    ) -> None:
+        self._files = _open_all(paths)
+        self._date_from = _as_paths(date_from)
+        self._date = date
+        self._is_dated = False
+        self._has_epochs = False
+
+    def __iter__(self) -> Iterator[Record]:
+        self._find_weeks()
+        files = self._files
+        for record in files[0].records() if len(files) == 1 else merged(files):
+            self._has_epochs = self._has_epochs or isinstance(record, Epoch)
+            yield record
+
+    def navigation(self) -> Iterator[Record]:
+        """Only the ephemerides and leap seconds, which is much quicker."""
+        self._find_weeks()
+        for file in self._files:
+            for record in file.records(epochs=False):
+                if isinstance(record, Ephemeris | LeapSeconds):
+                    yield record
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(file.member.size_bytes for file in self._files)
+
+    @property
+    def read_bytes(self) -> int:
+        """How much of `size_bytes` has been read."""
+        return sum(file.member.read_bytes for file in self._files)
+
+    @property
+    def damaged(self) -> int:
+        """The frames and records skipped so far."""
+        return sum(file.damaged for file in self._files)
+
+    def diagnosis(self) -> str | None:
+        """After reading to the end: why there were no observations, or None if there were."""
+        if self._has_epochs:
+            return None
+        return self._files[0].diagnosis() if self._files else "no file was given"
+
+    def _find_weeks(self) -> None:
+        if self._is_dated:
+            return
+        files = [file for file in self._files if isinstance(file, ReceiverFile)]
+        for file in files:
+            if self._date is None:
+                file.near_ns = file.own_time_ns()
+            else:
+                file.date_ns = from_calendar(
+                    datetime.datetime.combine(self._date, datetime.time(12))
+                )
+        if self._date is None and (undated := [file for file in files if file.near_ns is None]):
+            near_ns = time_told_by([file for file in self._files if file not in undated])
+            near_ns = near_ns or time_told_by(_open_all(self._date_from))
+            for file in undated:
+                file.near_ns = near_ns
+        self._is_dated = True
+
+
+def _as_paths(paths: Paths) -> list[Path]:
+    several = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return list(dict.fromkeys(map(Path, several)))
+
+
+def _open_all(paths: Paths) -> list[LogFile]:
+    return [file for path in _as_paths(paths) for file in open_files(path)]
+
+
+def find_date(paths: Paths) -> datetime.date | None:
+    """The day that the first of these files to tell one is of."""
+    time_ns = time_told_by(_open_all(paths))
+    return None if time_ns is None else to_calendar(time_ns).date()
+
+
+def warm_up() -> None:
+    """Compile the kernels of every format, or load them from the cache."""
+    fields.warm_up()
+    stream.warm_up()

@@ -1,0 +1,92 @@
+"""From a path to the logs in it, going by content and never by name."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+
+from rtk.formats.rinex.text import plain_text
+from rtk.formats.stream import StreamDecoder
+from rtk.logs.errors import LogError
+from rtk.logs.file import LogFile, ReceiverFile, RinexFile, new_clock
+from rtk.streams.files import FileRefusedError, Member, members
+from rtk.streams.unpack import ArchiveDamageError
+
+MAX_LEAD_IN_BYTES = 1 << 20  # before the first frame
+
+_HEAD_BYTES = 1 << 16
+_WANTED = "give a log of raw observations or ephemerides in RTCM 3, UBX or RINEX"
+_UNPACK = "unpack it first"
+_LOOKALIKES = (
+    (rb"#[a-d][PV]\d{4} ", "holds SP3 precise orbits", "give broadcast ephemerides instead"),
+    (rb".{60}ANTEX VERSION", "is an ANTEX file", "give it as --antex"),
+    (rb".{60}IONEX VERSION", "holds IONEX ionosphere maps", _WANTED),
+    (rb"(?i)\s*<(!doctype html|html)", "is a web page", "download the file again, logged in"),
+    (rb"version https://git-lfs", "is a Git LFS pointer", "fetch the file with `git lfs pull`"),
+    (rb"%.*\n% +(GPST|UTC)", "holds positions, not observations", _WANTED),
+    (rb".{257}ustar", "is a tar archive", _UNPACK),
+    (rb"7z\xbc\xaf", "is a 7-Zip archive", _UNPACK),
+    (rb"Rar!\x1a", "is a RAR archive", _UNPACK),
+    (rb"\x28\xb5\x2f\xfd", "is a Zstandard archive", _UNPACK),
+    (rb"PK\x03\x04", "is a zip archive inside another archive", _UNPACK),
+    (rb"\x1f\x8b\x08", "is compressed more than three times over", _UNPACK),
+)
+
+
+def open_files(path: Path) -> list[LogFile]:
+    """One for a plain file. From a zip archive, all that are logs."""
+    files, refusals = [], []
+    try:
+        for member in members(path):
+            try:
+                files.append(_recognise(member))
+            except LogError as refusal:
+                refusals.append(refusal)
+    except FileNotFoundError:
+        raise LogError(f"{path} does not exist; check the name and the folder") from None
+    except OSError as error:
+        raise LogError(
+            f"cannot read {path} ({error.strerror}); check the path and its permissions"
+        ) from None
+    except FileRefusedError as refusal:
+        raise LogError(f"{path} {refusal}") from None
+    if not files:
+        raise refusals[0] if len(refusals) == 1 else LogError(f"{path} holds no log; {_WANTED}")
+    return files
+
+
+def _recognise(member: Member) -> LogFile:
+    head = _start(member, _HEAD_BYTES)
+    text = b"".join(plain_text([head]))
+    if b"CRINEX VERS" in text[:100]:
+        return RinexFile(member, is_compact=True)
+    if b"RINEX VERSION / TYPE" in text:
+        return RinexFile(member, is_compact=False)
+    for pattern, cause, remedy in _LOOKALIKES:
+        if re.match(pattern, text, re.DOTALL) or re.match(pattern, head, re.DOTALL):
+            raise LogError(f"{member.name} {cause}; {remedy}")
+    decoder = StreamDecoder(new_clock(), observations=False)
+    start = _start(member, MAX_LEAD_IN_BYTES) if len(head) >= _HEAD_BYTES else head
+    for at in range(0, len(start), 4096):
+        decoder.feed(start[at : at + 4096])
+        if decoder.statistics.valid_frames:
+            return ReceiverFile(member)
+    decoder.flush()
+    if decoder.statistics.valid_frames:
+        return ReceiverFile(member)
+    if re.search(r"RTCM 2|SBF", diagnosis := decoder.diagnosis() or ""):
+        raise LogError(f"{member.name}: {diagnosis}")
+    raise LogError(f"{member.name} is not in a format that rtk recognises; {_WANTED}")
+
+
+def _start(member: Member, size_bytes: int) -> bytes:
+    start = bytearray()
+    try:
+        with closing(member.chunks()) as chunks:
+            while len(start) < size_bytes and (chunk := next(chunks, b"")):
+                start += chunk
+    except ArchiveDamageError as damage:
+        if not start:
+            raise LogError(f"{member.name} is an archive that {damage}; fetch it again") from None
+    if not start:
+        raise LogError(f"{member.name} is empty; check that the logging or the download worked")
+    return bytes(start)
