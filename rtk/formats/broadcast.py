@@ -20,12 +20,12 @@ _FIRST_WEEKS = {System.GALILEO: GALILEO_FIRST_GPS_WEEK, System.BEIDOU: BEIDOU_FI
 _START_OF_1996_NS = 5839 * DAY_NS  # GLONASS counts four-year intervals from there
 _LOWEST_ORBIT_M = 2e7
 
-# The bits of the health word that speak of signals in use. In QZSS, the last is for the L1C/B
-# signal and the second for L1C/A; a satellite sends one of the two and marks the other as bad.
+NO_ACCURACY = 255  # Galileo's "no accuracy prediction available", which makes a signal marginal
 
 
 def lnav_is_healthy(system: System, health: int) -> bool:
     if system is System.QZSS:
+        # A satellite sends either L1C/A or L1C/B and marks the other one as bad (IS-QZSS-PNT).
         return health & 0b101110 == 0 and health & 0b010001 != 0b010001
     return health == 0
 

@@ -19,7 +19,7 @@ ERA_NS = 1024 * WEEK_NS
 # A host clock that reads earlier than this software's release has not been set.
 _RELEASE_NS = from_calendar(datetime(2026, 1, 1))
 _UNSET_HOST_HORIZON_NS = _RELEASE_NS + 520 * WEEK_NS
-_HOST_AGREEMENT_NS = 600 * SECOND_NS
+_CLOCK_AGREEMENT_NS = 600 * SECOND_NS
 
 QUORUM = 3
 _AGREEMENT_NS = 6 * HOUR_NS
@@ -33,6 +33,10 @@ class Source(IntEnum):
     GUESS = 1  # the host clock, or what was true before a long silence
     DATA = 2
     DATE = 3
+
+
+def _agrees(tag_ns: int, period_ns: int, time_ns: int) -> bool:
+    return abs(nearest_with_phase(tag_ns, period_ns, time_ns) - time_ns) < _CLOCK_AGREEMENT_NS
 
 
 class StreamClock:
@@ -49,6 +53,7 @@ class StreamClock:
         if date_ns is not None and date_ns % DAY_NS < 60 * SECOND_NS:
             date_ns += DAY_NS // 2
         self.time_ns = date_ns
+        self.anchor_ns = date_ns  # the last time that did not come from an observation's tag
         self.now_ns = now_ns
         self.live = live
         self.source = Source.NONE if date_ns is None else Source.DATE
@@ -62,10 +67,13 @@ class StreamClock:
             self.set_week(other.time_ns, min(other.source, Source.DATA))
 
     def set_week(self, near_ns: int, source: Source) -> None:
+        self.anchor_ns, self.source = near_ns, source
         if self.running and self.time_ns is not None:
-            near_ns = nearest_with_phase(self.time_ns, WEEK_NS, near_ns)
-        self.time_ns, self.source = near_ns, source
-        self._witnesses.clear()
+            self.time_ns = nearest_with_phase(self.time_ns, WEEK_NS, near_ns)
+        else:
+            self.time_ns = near_ns
+        if source >= Source.DATA:
+            self._witnesses.clear()
 
     def advance(self, time_ns: int) -> None:
         self.time_ns, self.running = time_ns, True
@@ -90,10 +98,11 @@ class StreamClock:
         limit_ns = self._horizon_ns() if self._host_ns() else _RELEASE_NS + 2 * ERA_NS
         return WEEK_NS < time_ns <= limit_ns + 52 * WEEK_NS
 
-    def witness(self, name: Hashable, time_ns: int, weight: int = 1) -> None:
+    def witness(self, name: Hashable, time_ns: int, weight: int, fits_tags: bool) -> None:
         """Note that a satellite or message puts the stream near `time_ns`.
 
         Single messages are stale or wrong too often, so the week is set once `QUORUM` agree.
+        Until the time of week of the observations bears them out, that too is only a guess.
         """
         if self.source >= Source.DATA or not self.is_plausible(time_ns):
             return
@@ -101,16 +110,23 @@ class StreamClock:
         if len(self._witnesses) > _WITNESS_LIMIT:
             del self._witnesses[next(iter(self._witnesses))]
         confirms = self.time_ns is not None and abs(time_ns - self.time_ns) < _AGREEMENT_NS
-        if confirms or self._support(time_ns) >= QUORUM:
+        if fits_tags and (confirms or self._support(time_ns) >= QUORUM):
             self.set_week(time_ns, Source.DATA)
+        elif self.source is Source.NONE and self._support(time_ns) >= QUORUM:
+            self.set_week(time_ns, Source.GUESS)
 
-    def try_host(self, tag_ns: int) -> None:
+    def report(self, time_ns: int, tag_ns: int | None) -> None:
+        """Note the receiver's own date and time, unless its observations' tags belie them."""
+        if self.live and self._host_ns():
+            time_ns = self.in_era(time_ns)  # old firmware reports a date 1024 weeks ago
+        if tag_ns is None or _agrees(tag_ns, WEEK_NS, time_ns):
+            self.witness("report", time_ns, QUORUM, tag_ns is not None)
+
+    def try_host(self, tag_ns: int, period_ns: int) -> None:
         """Go by the host clock without waiting, if the observations are evidently of now."""
         host_ns = self._host_ns()
-        if self.live and host_ns and self.source is Source.NONE:
-            time_ns = nearest_with_phase(tag_ns, WEEK_NS, host_ns)
-            if abs(time_ns - host_ns) < _HOST_AGREEMENT_NS:
-                self.time_ns, self.source = time_ns, Source.GUESS
+        if self.live and host_ns and _agrees(tag_ns, period_ns, host_ns):
+            self.set_week(host_ns, Source.GUESS)
 
     def stop_waiting(self) -> None:
         """Go by the best that there is: too few witnesses, or else the host clock."""
@@ -118,9 +134,9 @@ class StreamClock:
             return
         if self._witnesses:
             times_ns = sorted((time_ns for time_ns, _ in self._witnesses.values()), reverse=True)
-            self.time_ns, self.source = max(times_ns, key=self._support), Source.GUESS
-        elif self.live and self._host_ns():
-            self.time_ns, self.source = self.now_ns, Source.GUESS
+            self.set_week(max(times_ns, key=self._support), Source.GUESS)
+        elif self.live and (host_ns := self._host_ns()):
+            self.set_week(host_ns, Source.GUESS)
 
     def _support(self, time_ns: int) -> int:
         votes = self._witnesses.values()

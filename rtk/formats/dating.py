@@ -26,21 +26,20 @@ class EphemerisDater:
         stated_ns = self._stated_ns(undated)
         if stated_ns is None:
             return
+        satellite = undated.ephemeris.satellite
         if tag_ns is None:
-            self._clock.witness(undated.ephemeris.satellite, stated_ns)
+            self._clock.witness(satellite, stated_ns, 1, fits_tags=False)
             return
         time_ns = nearest_with_phase(tag_ns, WEEK_NS, stated_ns)
         if abs(time_ns - stated_ns) > _FRESH_NS:
             return
-        if isinstance(undated.ephemeris, GlonassEphemeris):
-            self._clock.witness(undated.ephemeris.satellite, time_ns)
-        elif time_ns // WEEK_NS != stated_ns // WEEK_NS or stated_ns % WEEK_NS < HOUR_NS:
-            # At the turn of the week, some send the week of transmission and some that of toe.
-            self._clock.witness(
-                undated.ephemeris.satellite, stated_ns // WEEK_NS * WEEK_NS + tag_ns, 0
-            )
+        week_start_ns = stated_ns - stated_ns % WEEK_NS
+        if time_ns == week_start_ns + tag_ns and stated_ns - week_start_ns >= HOUR_NS:
+            self._clock.witness(satellite, time_ns, 1, fits_tags=True)
         else:
-            self._clock.witness(undated.ephemeris.satellite, time_ns)
+            # At the turn of the week, some send the week of transmission and some that of toe.
+            # The ICDs say the former, but it counts only if nothing better comes.
+            self._clock.witness(satellite, week_start_ns + tag_ns, 0, fits_tags=True)
 
     def date(self, undated: UndatedEphemeris, now_ns: int) -> Ephemeris | None:
         """The ephemeris with full times, or None if it only repeats the satellite's last one."""

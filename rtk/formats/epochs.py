@@ -1,59 +1,73 @@
 """Gather dated observation messages into epochs, each used once."""
 
-from collections.abc import Callable
+from typing import Protocol
 
 from rtk.formats.clock import HOUR_NS, StreamClock
-from rtk.formats.messages import ALL_SYSTEMS, Encoding, Observations
+from rtk.formats.messages import ALL_SYSTEMS, Encoding, Observations, same_epoch
 from rtk.gnss.signals import System
 from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS, nearest_with_phase
 
 MESSAGES_PER_EPOCH_LIMIT = 64
 
 _GLONASS, _BEIDOU = int(System.GLONASS), int(System.BEIDOU)
-_SAME_EPOCH_NS = 24_000_000  # between protocols, one of which may round its tags
 _STEP_LIMIT_NS = 5 * SECOND_NS
+_FIRST_STEP_LIMIT_NS = 60 * SECOND_NS
 _LONG_SILENCE_NS = 600 * SECOND_NS
 _GLONASS_PATIENCE = 3  # epochs with the same offset before we say so
 
 
-class EpochAssembler:
-    """Calls `emit` with the messages of each epoch, as soon as the epoch is complete."""
+class EpochSink(Protocol):
+    def complete(self, messages: list[Observations]) -> None: ...
 
-    def __init__(
-        self, clock: StreamClock, emit: Callable[[list[Observations]], None], warnings: list[str]
-    ) -> None:
+    def repeat(self, message: Observations) -> None:
+        """A message of the epoch that was completed last."""
+
+
+class EpochAssembler:
+    """Hands on the messages of each epoch, as soon as the epoch is complete."""
+
+    def __init__(self, clock: StreamClock, sink: EpochSink, warnings: list[str]) -> None:
         self.bad_tags = 0
-        self._clock, self._emit, self._warnings = clock, emit, warnings
+        self._clock, self._sink, self._warnings = clock, sink, warnings
         self._open: list[Observations] = []
         self._closed: list[Observations] = []
         self._suspects: list[Observations] = []  # far from the clock, and not yet confirmed
-        self._glonass: list[Observations] = []  # waiting to be compared with another system
-        self._glonass_offset_ns = 0
-        self._glonass_misses = 0
         self._interval_ns = 0
         self._awaited_number = 0  # a message known to come after the one that says it is last
+        self._glonass: list[Observations] = []  # waiting to be compared with another system
+        self._unfinished: Observations | None = None  # of another system, and said more follow
+        self._glonass_offset_ns = 0
+        self._glonass_misses = 0
+        self._glonass_reported = False
 
     @property
     def is_open(self) -> bool:
         return bool(self._open or self._glonass)
 
-    def add(self, message: Observations, now_ns: int) -> None:
+    def add(self, message: Observations) -> None:
         if message.encoding is Encoding.UNUSABLE:
             pass
         elif message.tag_ns is None:
             self.bad_tags += 1
         elif message.system == _GLONASS:
+            now_ns = self._clock.time_ns or 0
             tag_ns = message.tag_ns + self._clock.leap_ns(now_ns)
             message.time_ns = nearest_with_phase(tag_ns, DAY_NS, now_ns)
             self._add_glonass(message)
         else:
-            message.time_ns = nearest_with_phase(message.tag_ns, WEEK_NS, now_ns)
+            if message.encoding is not Encoding.RAWX:
+                # The first tag may itself be the absurd one, so it does not choose the week.
+                near_ns = self._clock.time_ns if self._interval_ns else self._clock.anchor_ns
+                message.time_ns = nearest_with_phase(message.tag_ns, WEEK_NS, near_ns or 0)
             self._add_other(message)
-        if not message.more_follow and not self._awaits_more():
-            self.close()
+        if not message.more_follow:
+            self._unfinished = None
+            if not self._awaits_more():
+                self.close()
 
     def close(self) -> None:
-        self._release_glonass()
+        if self._glonass:
+            self._release_glonass()
         self._close_open()
 
     def _awaits_more(self) -> bool:
@@ -65,61 +79,60 @@ class EpochAssembler:
             if self._awaits_more():
                 self._awaited_number = 0
             self._closed, self._open = self._open, []
-            self._emit(self._closed)
+            self._sink.complete(self._closed)
 
     def _add_other(self, message: Observations) -> None:
-        if self._glonass:
-            # GLONASS led this epoch, unless a frame was lost; either way only its own time fits.
-            leading, self._glonass = self._glonass, []
-            self._add_other(message)
-            for earlier in leading:
-                if self._compare_glonass(earlier, message):
-                    self._place(earlier)
-            return
+        before, self._unfinished = self._unfinished, message
         if (
             message.system == _BEIDOU
-            and self._open
-            and message.time_ns - self._open[0].time_ns == BEIDOU_BEHIND_GPS_NS
-            and all(other.system != _BEIDOU for other in self._open)
+            and before
+            and before.system != _BEIDOU
+            and message.time_ns - before.time_ns == BEIDOU_BEHIND_GPS_NS
         ):
-            message.time_ns -= BEIDOU_BEHIND_GPS_NS  # early firmware tags BeiDou in GPS time
+            message.time_ns = before.time_ns  # early firmware tags BeiDou in GPS time
+        if not self._glonass:
+            self._place(message)
+            return
+        leading, self._glonass = self._glonass, []
+        for earlier in leading:
+            if self._glonass_agrees(earlier, message):
+                self._place(earlier)
         self._place(message)
 
     def _add_glonass(self, message: Observations) -> None:
         """GLONASS tags rest on a leap-second count, so they never overrule another system's."""
-        if self._open and _same_epoch(message, self._open[0]):
-            self._glonass_misses = 0
-            self._place(message)
-        elif not message.more_follow and any(other.system != _GLONASS for other in self._open):
-            self._compare_glonass(message, self._open[0])
-        else:
-            if self._glonass and self._glonass[0].time_ns != message.time_ns:
-                self.close()
-            if len(self._glonass) < MESSAGES_PER_EPOCH_LIMIT:
-                self._glonass.append(message)
+        before = self._unfinished
+        if before and (not message.more_follow or same_epoch(message, before)):
+            if self._glonass_agrees(message, before):
+                self._place(message)
+            return
+        if self._glonass and self._glonass[0].time_ns != message.time_ns:
+            self.close()
+        if len(self._glonass) < MESSAGES_PER_EPOCH_LIMIT:
+            self._glonass.append(message)
+        if self._awaited_number and not message.more_follow:
+            self._release_glonass()
 
     def _release_glonass(self) -> None:
         """No other system came to compare them with."""
-        if self._glonass:
-            alone, self._glonass = self._glonass, []
+        alone, self._glonass = self._glonass, []
+        if self._glonass_misses < _GLONASS_PATIENCE:
             for message in alone:
-                if self._glonass_misses < _GLONASS_PATIENCE:
-                    self._place(message)
+                self._place(message)
 
-    def _compare_glonass(self, message: Observations, other: Observations) -> bool:
-        if _same_epoch(message, other):
+    def _glonass_agrees(self, message: Observations, other: Observations) -> bool:
+        if same_epoch(message, other):
             self._glonass_misses = 0
             return True
         self.bad_tags += 1
         offset_ns = message.time_ns - other.time_ns
-        self._glonass_misses = (
-            self._glonass_misses + 1 if offset_ns == self._glonass_offset_ns else 1
-        )
-        self._glonass_offset_ns = offset_ns
-        if self._glonass_misses == _GLONASS_PATIENCE:
+        repeats = self._glonass_misses if offset_ns == self._glonass_offset_ns else 0
+        self._glonass_misses, self._glonass_offset_ns = repeats + 1, offset_ns
+        if self._glonass_misses == _GLONASS_PATIENCE and not self._glonass_reported:
+            self._glonass_reported = True
             self._warnings.append(
-                f"GLONASS time tags are {offset_ns / SECOND_NS:+g} s off those of the other systems, "
-                "so GLONASS is left out; check the receiver's leap seconds and the date."
+                f"GLONASS time tags are {offset_ns / SECOND_NS:+g} s off those of the other "
+                "systems, so GLONASS is left out; check the receiver's leap seconds and the date."
             )
         return False
 
@@ -127,14 +140,15 @@ class EpochAssembler:
         latest = self._open or self._closed
         if not latest:
             self._start(message)
-        elif _same_epoch(message, latest[0]):
+        elif same_epoch(message, latest[0]):
             if not self._open:
                 self._note_late(message)
             elif len(self._open) < MESSAGES_PER_EPOCH_LIMIT:
                 self._open.append(message)
         else:
             step_ns = message.time_ns - latest[0].time_ns
-            if abs(step_ns) > max(_STEP_LIMIT_NS, 3 * self._interval_ns or 12 * _STEP_LIMIT_NS):
+            usual_ns = 3 * self._interval_ns or _FIRST_STEP_LIMIT_NS
+            if abs(step_ns) > max(_STEP_LIMIT_NS, usual_ns):
                 self._suspect(message, step_ns)
             elif step_ns > 0:
                 self._interval_ns = step_ns
@@ -150,7 +164,7 @@ class EpochAssembler:
     def _suspect(self, message: Observations, step_ns: int) -> None:
         """A jump is believed when the next epoch, or for a short one another system, agrees."""
         held = self._suspects
-        if held and _same_epoch(message, held[0]):
+        if held and same_epoch(message, held[0]):
             if len(held) < MESSAGES_PER_EPOCH_LIMIT:
                 held.append(message)
             if 0 < step_ns < _LONG_SILENCE_NS and message.system != held[0].system:
@@ -172,17 +186,9 @@ class EpochAssembler:
 
     def _note_late(self, message: Observations) -> None:
         """Some senders mark each system's message as the last. Wait for this one next time."""
-        if not any(
-            other.system == ALL_SYSTEMS
-            or (message.system in (other.system, ALL_SYSTEMS) and message.encoding is Encoding.RAWX)
-            or (other.system == message.system and other.encoding >= message.encoding)
+        self._sink.repeat(message)
+        if message.encoding is not Encoding.RAWX and not any(
+            other.system in (message.system, ALL_SYSTEMS) and other.encoding >= message.encoding
             for other in self._closed
         ):
             self._awaited_number = message.number
-
-
-def _same_epoch(one: Observations, other: Observations) -> bool:
-    return one.time_ns == other.time_ns or (
-        (one.encoding is Encoding.RAWX) != (other.encoding is Encoding.RAWX)
-        and abs(one.time_ns - other.time_ns) <= _SAME_EPOCH_NS
-    )

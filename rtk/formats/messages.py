@@ -20,6 +20,7 @@ class Encoding(IntEnum):
 
 
 ALL_SYSTEMS = -1
+_CLOCK_ERROR_LIMIT_NS = 24_000_000
 
 
 @dataclass(slots=True)
@@ -37,6 +38,14 @@ class Observations:
     time_ns: int = 0  # set once the week is known
 
 
+def same_epoch(one: Observations, other: Observations) -> bool:
+    """A u-blox receiver takes its clock error out of RTCM's tags and leaves it in those of RAWX."""
+    return one.time_ns == other.time_ns or (
+        (one.encoding is Encoding.RAWX) != (other.encoding is Encoding.RAWX)
+        and abs(one.time_ns - other.time_ns) <= _CLOCK_ERROR_LIMIT_NS
+    )
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class UndatedEphemeris:
     """Its times count from the start of a week (GPS time) or, for GLONASS, of a day (UTC)."""
@@ -45,10 +54,3 @@ class UndatedEphemeris:
     # The start of that week or day, by the message, which may be wrong or lack it.
     origin_ns: int | None
     short_week: bool = False  # the origin is known only modulo 1024 weeks
-
-
-@dataclass(frozen=True, slots=True)
-class TimeReport:
-    """The receiver's own statement of the date and time, in GPS time."""
-
-    time_ns: int

@@ -1,94 +1,93 @@
 """Bytes from a receiver or a caster in, records out: RTCM 3, UBX and NMEA in any mix."""
 
-from collections import Counter, deque
-from dataclasses import dataclass
+from collections import defaultdict
 
-from rtk.formats import framing
-from rtk.formats.clock import QUORUM, Source, StreamClock
-from rtk.formats.dating import EphemerisDater
-from rtk.formats.epochs import EpochAssembler
-from rtk.formats.messages import (
-    Encoding,
-    MalformedMessageError,
-    Observations,
-    UndatedEphemeris,
-)
-from rtk.formats.rtcm.headers import OBSERVATION_MESSAGES, read_header
-from rtk.formats.rtcm.records import READERS, read_record, read_system_parameters
+from rtk.formats.clock import Source, StreamClock
+from rtk.formats.diagnosis import Statistics, diagnose, ubx_name
+from rtk.formats.framing import RTCM, UBX, Framer, crc24q
+from rtk.formats.messages import MalformedMessageError, UndatedEphemeris
+from rtk.formats.receiver_time import time_in_nmea, time_in_ubx
+from rtk.formats.rtcm import headers, records
 from rtk.formats.signal_table import EpochReader
-from rtk.gnss.records import Record
-from rtk.gnss.signals import System
-from rtk.gnss.time import SECOND_NS, WEEK_NS
+from rtk.formats.timeline import Timeline
+from rtk.formats.ubx import rawx, sfrbx
+from rtk.gnss.records import LeapSeconds, Record, StationPosition
+from rtk.gnss.time import leap_seconds_at
 
-WAITING_LIMIT = 8192  # messages held until the week is known
-_PATIENCE_NS = 30 * SECOND_NS
-_GLONASS = int(System.GLONASS)
+__all__ = ["Statistics", "StreamDecoder", "warm_up"]
 
-
-@dataclass(frozen=True, slots=True)
-class Statistics:
-    valid_frames: int
-    damaged_frames: int
-    skipped_bytes: int
-    bad_time_tags: int
-    epochs: int
-    messages: dict[str, int]  # by names such as "RTCM 1077", "UBX RXM-RAWX" and "NMEA GGA"
+_SYSTEM_PARAMETERS = 1013
+_LEAP_SECONDS_DOUBT = 4  # a count further than this from the built-in table is not a count
 
 
 class StreamDecoder:
-    """With `observations` false, no epochs come out, but their tags still drive the clock."""
+    """The records depend on the bytes alone, and not on how they are cut into chunks.
+
+    With `observations` false no epochs come out, though their time tags still drive the clock.
+    """
 
     def __init__(self, clock: StreamClock, observations: bool = True) -> None:
         self.clock = clock
-        self._wants_observations = observations
+        self.valid_frames = 0
         self._records: list[Record] = []
         self._warnings: list[str] = []
-        self._framer = framing.Framer()
-        self._assembler = EpochAssembler(clock, self._emit_epoch, self._warnings)
-        self._reader = EpochReader()
-        self._dater = EphemerisDater(clock, self._warnings)
-        self._waiting: deque[Observations | UndatedEphemeris] = deque(maxlen=WAITING_LIMIT)
-        self._first_tag_ns: int | None = None
-        self._tag_ns: int | None = None
-        self._counts: Counter[int] = Counter()
-        self._malformed = self._epochs = 0
+        self._framer = Framer()
+        self._timeline = Timeline(clock, observations, self._records, self._warnings)
+        self._pages = sfrbx.PageCollector()
+        self._rtcm_counts: defaultdict[int, int] = defaultdict(int)
+        self._ubx_counts: defaultdict[int, int] = defaultdict(int)
+        self._nmea_counts: defaultdict[bytes, int] = defaultdict(int)
+        self._malformed = 0
+        self._station_id = ""  # UBX has none, and borrows that of the RTCM beside it
+        self._announcements = b""
 
     def feed(self, chunk: bytes) -> list[Record]:
         for frame in self._framer.split(chunk):
             try:
-                if frame[0] == framing.RTCM:
+                if frame[0] == RTCM:
                     self._read_rtcm(frame[3:-3])
+                elif frame[0] == UBX:
+                    self._read_ubx(frame)
+                else:
+                    self._read_nmea(frame)
             except MalformedMessageError:
                 self._malformed += 1
+            else:
+                self.valid_frames += 1
         return self._take_records()
 
     def flush(self) -> list[Record]:
-        self.clock.stop_waiting()
-        self._release()
-        self._assembler.close()
+        """Close the open epoch, after a timeout or at the end. Feeding may go on."""
+        self._timeline.flush()
         return self._take_records()
 
     @property
     def has_open_epoch(self) -> bool:
-        return self._assembler.is_open
+        return self._timeline.assembler.is_open
 
     @property
     def statistics(self) -> Statistics:
+        messages = {f"RTCM {number}": count for number, count in sorted(self._rtcm_counts.items())}
+        messages |= {ubx_name(number): count for number, count in sorted(self._ubx_counts.items())}
+        messages |= {f"NMEA {name.decode()}": n for name, n in sorted(self._nmea_counts.items())}
         return Statistics(
-            self._counts.total() - self._malformed,
-            self._framer.damaged_frames + self._malformed,
-            self._framer.skipped_bytes,
-            self._assembler.bad_tags,
-            self._epochs,
-            {f"RTCM {n}": c for n, c in sorted(self._counts.items())},
+            valid_frames=self.valid_frames,
+            damaged_frames=self._framer.damaged_frames + self._malformed,
+            skipped_bytes=self._framer.skipped_bytes,
+            bad_time_tags=self._timeline.assembler.bad_tags,
+            epochs=self._timeline.epochs,
+            messages=messages,
         )
 
     def diagnosis(self) -> str | None:
-        if self._epochs:
+        """Why the stream has given no observations so far, or None if it has."""
+        if self._timeline.epochs or self.has_open_epoch:
             return None
-        if self._first_tag_ns is not None and self.clock.time_ns is None:
-            return "RTCM observations do not say which week they are of; give the day with --date."
-        return "The stream has no observations; enable RTCM 3 MSM4 or MSM7, or UBX RXM-RAWX."
+        if self._timeline.lacks_week:
+            return "Nothing in the stream tells which week it is of; give the day with --date."
+        usable = sum(self._rtcm_counts.get(number, 0) for number in headers.USABLE_MESSAGES)
+        usable += self._ubx_counts.get(rawx.RAWX, 0)
+        return diagnose(self.statistics, usable, bytes(self._framer.skipped_sample))
 
     def take_warnings(self) -> list[str]:
         warnings = self._warnings.copy()
@@ -96,72 +95,70 @@ class StreamDecoder:
         return warnings
 
     def _take_records(self) -> list[Record]:
-        records, self._records = self._records, []
-        return records
+        taken = self._records.copy()
+        self._records.clear()
+        return taken
 
     def _read_rtcm(self, payload: bytes) -> None:
         if len(payload) < 2:
-            return
+            return  # casters send empty frames to keep the link open
         number = payload[0] << 4 | payload[1] >> 4
-        self._counts[number] += 1
-        if number in OBSERVATION_MESSAGES:
-            self._add_observations(read_header(number, payload))
-        elif number in READERS:
-            content = read_record(number, payload)
+        if number in headers.OBSERVATION_MESSAGES:
+            message = headers.read_header(number, payload)
+            self._station_id = message.station_id
+            self._timeline.add_observations(message)
+        elif number in records.READERS:
+            content = records.read_record(number, payload)
             if isinstance(content, UndatedEphemeris):
-                if self.clock.source < Source.DATA:
-                    self._dater.testify(content, self._tag_ns)
-                self._waiting.append(content)
-                if self.clock.running or self._tag_ns is not None:
-                    self._release()
+                self._timeline.add_ephemeris(content)
             elif content:
                 self._records.append(content)
-        elif number == 1013:
-            report, leap = read_system_parameters(payload)
-            self.clock.witness(1013, report.time_ns, QUORUM)
-            if leap and leap.count != self.clock.leap_seconds:
-                self.clock.leap_seconds = leap.count
-                self._records.append(leap)
+                if isinstance(content, StationPosition):
+                    self._station_id = content.station_id
+        elif number == _SYSTEM_PARAMETERS:
+            self._read_system_parameters(payload)
+        self._rtcm_counts[number] += 1
 
-    def _add_observations(self, message: Observations) -> None:
-        self._waiting.append(message)
-        if (
-            message.encoding is not Encoding.UNUSABLE
-            and message.system != _GLONASS
-            and message.tag_ns is not None
-        ):
-            self._tag_ns = message.tag_ns
-            if self._first_tag_ns is None:
-                self._first_tag_ns = message.tag_ns
-            if self.clock.time_ns is None:
-                self.clock.try_host(message.tag_ns)
-                if (message.tag_ns - self._first_tag_ns) % WEEK_NS > _PATIENCE_NS:
-                    self.clock.stop_waiting()
-        if self._tag_ns is not None:
-            self._release()
+    def _read_system_parameters(self, payload: bytes) -> None:
+        announcements = (int.from_bytes(payload[7:9]) & 0x7FFF).to_bytes(2)  # leap seconds, no time
+        if self.clock.source < Source.DATA or announcements != self._announcements:
+            time_ns, leap_seconds = records.read_system_parameters(payload)
+            self._announcements = announcements
+            self.clock.report(time_ns, self._timeline.tag_ns)
+            self._note_leap_seconds(leap_seconds, self.clock.time_ns or time_ns)
 
-    def _release(self) -> None:
-        clock = self.clock
-        if clock.time_ns is not None and not clock.running and self._first_tag_ns is not None:
-            from rtk.gnss.time import nearest_with_phase
+    def _read_ubx(self, frame: bytes) -> None:
+        number = frame[2] << 8 | frame[3]
+        if number == sfrbx.SFRBX:
+            if undated := self._pages.add(frame[6:-2], self.clock.time_ns or 0):
+                self._timeline.add_ephemeris(undated)
+        elif number == rawx.RAWX:
+            message, leap_seconds = rawx.read_header(frame[6:-2], self._station_id)
+            if message:
+                self._note_leap_seconds(leap_seconds, message.time_ns)
+                self._timeline.add_observations(message)
+        elif self.clock.source < Source.DATA and (time_ns := time_in_ubx(frame)):
+            self.clock.report(time_ns, self._timeline.tag_ns)
+        self._ubx_counts[number] += 1
 
-            clock.advance(nearest_with_phase(self._first_tag_ns, WEEK_NS, clock.time_ns))
-        while self._waiting and clock.time_ns is not None:
-            item = self._waiting.popleft()
-            if isinstance(item, Observations):
-                self._assembler.add(item, clock.time_ns)
-            elif ephemeris := self._dater.date(item, clock.time_ns):
-                self._records.append(ephemeris)
+    def _read_nmea(self, sentence: bytes) -> None:
+        name = sentence[3:6]
+        is_standard = sentence[1:2] != b"P" and name.isalpha() and name.isupper()
+        self._nmea_counts[name if is_standard else b"proprietary"] += 1
+        if self.clock.source < Source.DATA and (time_ns := time_in_nmea(sentence)):
+            self.clock.report(time_ns, self._timeline.tag_ns)
 
-    def _emit_epoch(self, messages: list[Observations]) -> None:
-        if not self._wants_observations:
-            self._epochs += 1
-        elif epoch := self._reader.read(messages):
-            self._epochs += 1
-            self._records.append(epoch)
+    def _note_leap_seconds(self, count: int | None, time_ns: int) -> None:
+        if count is None or count == self.clock.leap_seconds:
+            return
+        if abs(count - leap_seconds_at(time_ns)) <= _LEAP_SECONDS_DOUBT:
+            self.clock.leap_seconds = count
+            self._records.append(LeapSeconds(count))
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
-    framing.Framer().split(b"")
-    EpochReader().read([read_header(1074, bytes(22))])
+    Framer().split(b"")
+    crc24q(b"")
+    EpochReader().read([headers.read_header(1074, bytes(22))])
+    rawx.decode_rawx(bytes(16))

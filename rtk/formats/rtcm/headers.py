@@ -15,7 +15,7 @@ MSM_SYSTEMS = {
 _LEGACY_NUMBERS = (*range(1001, 1005), *range(1009, 1013))
 _MSM_NUMBERS = [tens + kind for tens in range(1070, 1140, 10) for kind in range(1, 8)]
 
-_USABLE = {
+USABLE_MESSAGES = {
     number: (Encoding.LEGACY, layout.system) for number, layout in legacy.LAYOUTS.items()
 } | {
     tens + kind: (Encoding.MSM, system)
@@ -24,7 +24,7 @@ _USABLE = {
 }
 # The others lack whole ranges or are of SBAS or NavIC, but one of them may end an epoch.
 OBSERVATION_MESSAGES: dict[int, tuple[Encoding, int]] = {
-    number: _USABLE.get(number, (Encoding.UNUSABLE, ALL_SYSTEMS))
+    number: USABLE_MESSAGES.get(number, (Encoding.UNUSABLE, ALL_SYSTEMS))
     for number in (*_LEGACY_NUMBERS, *_MSM_NUMBERS)
 }
 

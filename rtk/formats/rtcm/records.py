@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-from rtk.formats.broadcast import glonass_ephemeris, kepler_ephemeris, lnav_is_healthy
-from rtk.formats.messages import MalformedMessageError, TimeReport, UndatedEphemeris
-from rtk.gnss.records import GlonassBiases, LeapSeconds, StationEquipment, StationPosition
+from rtk.formats.broadcast import NO_ACCURACY, glonass_ephemeris, kepler_ephemeris, lnav_is_healthy
+from rtk.formats.messages import MalformedMessageError, UndatedEphemeris
+from rtk.gnss.records import GlonassBiases, StationEquipment, StationPosition
 from rtk.gnss.signals import System
 from rtk.gnss.time import DAY_NS, SECOND_NS
 
@@ -23,12 +23,12 @@ def _numbered(first: int, names: str) -> dict[str, str]:
     return {name: f"DF{number:03d}" for number, name in enumerate(names.split(), first)}
 
 
-_GPS = _numbered(71, "issue") | _numbered(
-    76,
-    "week accuracy l2_code idot unused toc af2 af1 af0 iodc crs delta_n m0 cuc e cus sqrt_a toe "
-    "cic omega0 cis i0 crc perigee omega_dot group_delay",
+_GPS = (
+    _numbered(71, "issue")
+    | _numbered(76, "week accuracy l2_code idot")
+    | _numbered(81, "toc af2 af1 af0 iodc crs delta_n m0 cuc e cus sqrt_a toe")
+    | _numbered(94, "cic omega0 cis i0 crc perigee omega_dot group_delay")
 )
-del _GPS["unused"]
 _GALILEO = _numbered(289, "week issue") | _numbered(
     292,
     "idot toc af2 af1 af0 crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis i0 crc perigee "
@@ -59,7 +59,7 @@ def _lnav(
 
 
 def _galileo_fnav(fields: Fields) -> UndatedEphemeris:
-    healthy = not (fields["DF314"] or fields["DF315"])
+    healthy = not (fields["DF314"] or fields["DF315"]) and fields["DF291"] != NO_ACCURACY
     return kepler_ephemeris(
         System.GALILEO, fields["DF252"], "FNAV", healthy, _terms(fields, _GALILEO)
     )
@@ -67,6 +67,7 @@ def _galileo_fnav(fields: Fields) -> UndatedEphemeris:
 
 def _galileo_inav(fields: Fields) -> UndatedEphemeris:
     healthy = not any(fields[name] for name in ("DF316", "DF317", "DF287", "DF288"))
+    healthy = healthy and fields["DF286"] != NO_ACCURACY
     terms = _terms(fields, _GALILEO | {"group_delay": "DF313"})
     return kepler_ephemeris(System.GALILEO, fields["DF252"], "INAV", healthy, terms)
 
@@ -84,7 +85,8 @@ def _glonass(fields: Fields) -> UndatedEphemeris:
     terms["gamma"], terms["tau"] = fields["DF121"] * 2.0**-40, fields["DF124"] * 2.0**-30
     if not fields["DF131"]:
         del terms["n4"]
-    return glonass_ephemeris(fields["DF038"], fields["DF040"] - 7, not fields["DF108"], terms)
+    healthy = not (fields["DF108"] or fields["DF123"])
+    return glonass_ephemeris(fields["DF038"], fields["DF040"] - 7, healthy, terms)
 
 
 def _position(fields: Fields) -> StationPosition | None:
@@ -139,10 +141,10 @@ def read_record(number: int, payload: bytes) -> Content | None:
     return READERS[number](_parse(payload))
 
 
-def read_system_parameters(payload: bytes) -> tuple[TimeReport, LeapSeconds | None]:
-    """Message 1013."""
+def read_system_parameters(payload: bytes) -> tuple[int, int | None]:
+    """The GPS time and the leap seconds in message 1013."""
     fields = _parse(payload)
     # Zero was last true in 1981, and is what some receivers send for "unknown".
     count = 0 if fields["DF054"] == _NO_LEAP_SECONDS else fields["DF054"]
     time_ns = (fields["DF051"] - _GPS_EPOCH_MJD) * DAY_NS + (fields["DF052"] + count) * SECOND_NS
-    return TimeReport(time_ns), LeapSeconds(count) if count else None
+    return time_ns, count or None
