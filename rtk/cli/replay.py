@@ -132,9 +132,12 @@ def _leaving_on_signals() -> Iterator[None]:
 
 def _settings(chosen: dict[str, Any], antex: Path | None) -> "Settings":
     from rtk.engine.settings import Settings
+    from rtk.logs import LogError, load_antennas
 
     try:
-        return Settings(**chosen)
+        return Settings(**chosen, antennas=load_antennas(antex) if antex else {})
+    except LogError as error:
+        fail(error, WRONG_USAGE)
     except ValueError as error:
         field, _, complaint = str(error).partition(" ")
         fail(f"{_FLAGS.get(field, field)} {complaint}", WRONG_USAGE)

@@ -65,7 +65,7 @@ class Writer:
 
     def flush(self) -> None:
         """Leave a whole file on disk. The next solution overwrites a document's ending."""
-        if self._file is None:
+        if self._file is None or self._held:
             return
         if self._file.seekable() and (ending := self._layout.end().encode()):
             self._file.write(ending)

@@ -14,6 +14,7 @@ from rtk.replay.source import ReplayError, Source
 from rtk.replay.summary import Summary
 
 _PROGRESS_PERIOD_S = 0.1
+_LONGEST_GAP_S = 60.0  # a recording may hold runs that are days apart
 _LONGEST_NAP_S = 0.1  # bounds the wait for a stop
 
 log = logging.getLogger(__name__)
@@ -37,7 +38,7 @@ class Player:
         self.is_stopped = False
         self.writers = writers
         self._speed = speed
-        self._start: tuple[int, float] | None = None  # GPS time, and the host's clock then
+        self._latest: tuple[int, float] | None = None  # GPS time, and when it is due on the host
         self._next_progress_s = 0.0
 
     def stop(self) -> None:
@@ -64,8 +65,12 @@ class Player:
         """How long until the step is due."""
         if self._speed is None or (time_ns := step.engine.status.time_ns) is None:
             return 0.0
-        self._start = start_ns, start_s = self._start or (time_ns, time.monotonic())
-        return start_s + (time_ns - start_ns) / SECOND_NS / self._speed - time.monotonic()
+        latest_ns, due_s = self._latest or (time_ns, time.monotonic())
+        gap_s = (time_ns - latest_ns) / SECOND_NS
+        if not -_LONGEST_GAP_S < gap_s < 0:  # another rover's epoch may be a little older
+            due_s += min(max(gap_s, 0.0), _LONGEST_GAP_S) / self._speed
+            self._latest = time_ns, due_s
+        return due_s - time.monotonic()
 
     def record(self, step: Step) -> None:
         summary = self.summaries[step.name]

@@ -11,7 +11,7 @@ from rtk.engine.settings import Settings
 from rtk.gnss.observations import Epoch
 from rtk.gnss.records import Record
 from rtk.gnss.time import SECOND_NS, to_calendar
-from rtk.logs import Log, find_date
+from rtk.logs import Log
 from rtk.outputs.step import Step
 from rtk.replay.merge import solve_epochs
 
@@ -43,10 +43,10 @@ class LogPair:
         day: date | None,
     ) -> None:
         self.names = (name,)
-        day = day or find_date([*rover, *base, *navigation])
-        self._rover = _Side("rover", rover, day)
-        self._base = _Side("base", base, day)
-        self._navigation = [Log([path], day) for path in navigation]
+        every = [*rover, *base, *navigation]
+        self._rover = _Side("rover", rover, Log(rover, day, date_from=every))
+        self._base = _Side("base", base, Log(base, day, date_from=every))
+        self._navigation = Log(navigation, day, date_from=every)
         self._settings = settings
 
     @property
@@ -69,10 +69,9 @@ class LogPair:
     def steps(self, tick: Callable[[], None]) -> Iterator[Step]:
         station = BaseStation(self._settings)
         engine = Engine(self._settings, station)
-        for log in self._navigation:
-            for record in log:
-                tick()
-                engine.add_navigation(record)
+        for record in self._navigation.navigation():
+            tick()
+            engine.add_navigation(record)
         for solution in solve_epochs(engine, self._rover.records(tick), self._base.records(tick)):
             if self._base.is_finished:
                 self._check_overlap(rover_goes_on=True)
@@ -107,10 +106,10 @@ class LogPair:
 class _Side:
     """A log that remembers the span of its epochs so far."""
 
-    def __init__(self, role: str, paths: Sequence[Path], day: date | None) -> None:
+    def __init__(self, role: str, paths: Sequence[Path], log: Log) -> None:
         self.role = role
         self.paths = paths
-        self.log = Log(paths, day)
+        self.log = log
         self.first_ns: int | None = None
         self.last_ns = 0
         self.is_finished = False
