@@ -3,17 +3,21 @@
 from typing import Protocol
 
 from rtk.formats.clock import HOUR_NS, StreamClock
-from rtk.formats.messages import ALL_SYSTEMS, Encoding, Observations, same_epoch
+from rtk.formats.glonass_tags import GlonassGate
+from rtk.formats.messages import (
+    ALL_SYSTEMS,
+    MESSAGES_PER_EPOCH_LIMIT,
+    Encoding,
+    Observations,
+    same_epoch,
+)
 from rtk.gnss.signals import System
 from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS, nearest_with_phase
-
-MESSAGES_PER_EPOCH_LIMIT = 64
 
 _GLONASS, _BEIDOU = int(System.GLONASS), int(System.BEIDOU)
 _STEP_LIMIT_NS = 5 * SECOND_NS
 _FIRST_STEP_LIMIT_NS = 60 * SECOND_NS
 _LONG_SILENCE_NS = 600 * SECOND_NS
-_GLONASS_PATIENCE = 3  # epochs with the same offset before we say so
 
 
 class EpochSink(Protocol):
@@ -27,33 +31,34 @@ class EpochAssembler:
     """Hands on the messages of each epoch, as soon as the epoch is complete."""
 
     def __init__(self, clock: StreamClock, sink: EpochSink, warnings: list[str]) -> None:
-        self.bad_tags = 0
-        self._clock, self._sink, self._warnings = clock, sink, warnings
+        self._bad_tags = 0
+        self._clock, self._sink = clock, sink
+        self._glonass = GlonassGate(self._place, warnings)
         self._open: list[Observations] = []
         self._closed: list[Observations] = []
         self._suspects: list[Observations] = []  # far from the clock, and not yet confirmed
         self._interval_ns = 0
         self._awaited_number = 0  # a message known to come after the one that says it is last
-        self._glonass: list[Observations] = []  # waiting to be compared with another system
-        self._unfinished: Observations | None = None  # of another system, and said more follow
-        self._glonass_offset_ns = 0
-        self._glonass_misses = 0
-        self._glonass_reported = False
+        self._unfinished: Observations | None = None  # not of GLONASS, and said more follow
 
     @property
     def is_open(self) -> bool:
-        return bool(self._open or self._glonass)
+        return bool(self._open or self._glonass.leading)
+
+    @property
+    def bad_tags(self) -> int:
+        return self._bad_tags + self._glonass.rejected
 
     def add(self, message: Observations) -> None:
         if message.encoding is Encoding.UNUSABLE:
             pass
         elif message.tag_ns is None:
-            self.bad_tags += 1
+            self._bad_tags += 1
         elif message.system == _GLONASS:
             now_ns = self._clock.time_ns or 0
             tag_ns = message.tag_ns + self._clock.leap_ns(now_ns)
             message.time_ns = nearest_with_phase(tag_ns, DAY_NS, now_ns)
-            self._add_glonass(message)
+            self._glonass.add(message, self._unfinished)
         else:
             if message.encoding is not Encoding.RAWX:
                 # The first tag may itself be the absurd one, so it does not choose the week.
@@ -62,12 +67,12 @@ class EpochAssembler:
             self._add_other(message)
         if not message.more_follow:
             self._unfinished = None
+            self._glonass.release()
             if not self._awaits_more():
-                self.close()
+                self._close_open()
 
     def close(self) -> None:
-        if self._glonass:
-            self._release_glonass()
+        self._glonass.release()
         self._close_open()
 
     def _awaits_more(self) -> bool:
@@ -90,51 +95,8 @@ class EpochAssembler:
             and message.time_ns - before.time_ns == BEIDOU_BEHIND_GPS_NS
         ):
             message.time_ns = before.time_ns  # early firmware tags BeiDou in GPS time
-        if not self._glonass:
-            self._place(message)
-            return
-        leading, self._glonass = self._glonass, []
-        for earlier in leading:
-            if self._glonass_agrees(earlier, message):
-                self._place(earlier)
+        self._glonass.meet(message)
         self._place(message)
-
-    def _add_glonass(self, message: Observations) -> None:
-        """GLONASS tags rest on a leap-second count, so they never overrule another system's."""
-        before = self._unfinished
-        if before and (not message.more_follow or same_epoch(message, before)):
-            if self._glonass_agrees(message, before):
-                self._place(message)
-            return
-        if self._glonass and self._glonass[0].time_ns != message.time_ns:
-            self.close()
-        if len(self._glonass) < MESSAGES_PER_EPOCH_LIMIT:
-            self._glonass.append(message)
-        if self._awaited_number and not message.more_follow:
-            self._release_glonass()
-
-    def _release_glonass(self) -> None:
-        """No other system came to compare them with."""
-        alone, self._glonass = self._glonass, []
-        if self._glonass_misses < _GLONASS_PATIENCE:
-            for message in alone:
-                self._place(message)
-
-    def _glonass_agrees(self, message: Observations, other: Observations) -> bool:
-        if same_epoch(message, other):
-            self._glonass_misses = 0
-            return True
-        self.bad_tags += 1
-        offset_ns = message.time_ns - other.time_ns
-        repeats = self._glonass_misses if offset_ns == self._glonass_offset_ns else 0
-        self._glonass_misses, self._glonass_offset_ns = repeats + 1, offset_ns
-        if self._glonass_misses == _GLONASS_PATIENCE and not self._glonass_reported:
-            self._glonass_reported = True
-            self._warnings.append(
-                f"GLONASS time tags are {offset_ns / SECOND_NS:+g} s off those of the other "
-                "systems, so GLONASS is left out; check the receiver's leap seconds and the date."
-            )
-        return False
 
     def _place(self, message: Observations) -> None:
         latest = self._open or self._closed
@@ -156,7 +118,7 @@ class EpochAssembler:
 
     def _start(self, message: Observations) -> None:
         self._close_open()
-        self.bad_tags += len(self._suspects)
+        self._bad_tags += len(self._suspects)
         self._suspects = []
         self._open = [message]
         self._clock.advance(message.time_ns)
@@ -174,7 +136,7 @@ class EpochAssembler:
             self._interval_ns = message.time_ns - held[0].time_ns
             self._start(message)
         else:
-            self.bad_tags += len(held)
+            self._bad_tags += len(held)
             self._suspects = [message]
 
     def _jump(self, step_ns: int) -> None:

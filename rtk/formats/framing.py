@@ -111,13 +111,13 @@ def _sentence_holds(data: Bytes, start: int, end: int) -> bool:
 
 
 @njit(cache=True)
-def _scan(data: Bytes, damage_end: int, bounds: Integers) -> tuple[int, int, int, int]:
-    """Write each good frame's start and end to `bounds`.
+def _scan(data: Bytes, at: int, damage_end: int, bounds: Integers) -> tuple[int, int, int, int]:
+    """Write to `bounds` the start and end of each good frame from `at` on.
 
     Returns the numbers written, the bytes dealt with, the damaged frames, and where the last of
     those ends: headers inside it are chance, and do not count as more damage.
     """
-    at = written = damaged = 0
+    written = damaged = 0
     while at < len(data):
         is_text = data[at] == NMEA
         length = _sentence_length(data, at) if is_text else _claimed_length(data, at)
@@ -168,7 +168,7 @@ class Framer:
         data = self._rest + chunk
         bounds = np.empty(len(data) // 3 + 2, np.int64)  # no frame is shorter than six bytes
         written, used, damaged, damage_end = _scan(
-            np.frombuffer(data, np.uint8), self._damage_end, bounds
+            np.frombuffer(data, np.uint8), 0, self._damage_end, bounds
         )
         self.damaged_frames += damaged
         self._damage_end = max(damage_end - used, 0)

@@ -20,6 +20,7 @@ class Encoding(IntEnum):
 
 
 ALL_SYSTEMS = -1
+MESSAGES_PER_EPOCH_LIMIT = 64
 _CLOCK_ERROR_LIMIT_NS = 24_000_000
 
 

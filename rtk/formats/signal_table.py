@@ -6,7 +6,7 @@ from rtk.formats.messages import ALL_SYSTEMS, Encoding, Observations, same_epoch
 from rtk.formats.rtcm.legacy import LegacyDecoder
 from rtk.formats.rtcm.msm import CELL_LIMIT, decode_msm
 from rtk.formats.ubx.rawx import decode_rawx
-from rtk.gnss.arrays import Table
+from rtk.gnss.arrays import Floats, Table
 from rtk.gnss.observations import HALF_CYCLE_SUBTRACTED, NOMINAL_CARRIER, SIGNAL, SLIP, Epoch
 from rtk.gnss.signals import (
     BAND_STRIDE,
@@ -20,6 +20,8 @@ from rtk.gnss.signals import (
 # Less than a quarter cycle on any band, and more than the rounding of any encoding.
 _SAME_PHASE_M = 0.03
 _ROW_BYTES = np.dtype((np.void, SIGNAL.itemsize))
+
+_Pair = tuple[int, frozenset[Encoding | None]]  # a system and two encodings
 
 
 class EpochReader:
@@ -35,7 +37,8 @@ class EpochReader:
         self._is_mixed = False
         self._in_use: dict[int, Encoding] = {}
         self._latest: dict[tuple[int, Encoding], Observations] = {}
-        self._twins: dict[tuple[int, frozenset[Encoding]], tuple[Observations, Observations]] = {}
+        self._twins: dict[_Pair, tuple[Observations, Observations]] = {}
+        self._agreed_codes: dict[_Pair, set[int]] = {}
 
     def read(self, messages: list[Observations]) -> Epoch | None:
         for message in messages:
@@ -81,31 +84,34 @@ class EpochReader:
 
     def _mark_changes(self, messages: list[Observations], signals: Table) -> None:
         used = {system: m.encoding for m in reversed(messages) for system in _systems(m)}
-        for system, encoding in used.items():
-            before = self._in_use.get(system, self._first_encoding or encoding)
-            self._in_use[system] = encoding
-            own = signals["satellite"] // SYSTEM_STRIDE == system
-            if before is not encoding and own.any():
-                kept = np.isin(signals["code"], self._codes_that_agree(system, before, encoding))
-                signals["flags"][own & ~kept] |= SLIP
-            if encoding is not Encoding.RAWX and (
-                rawx := self._latest.get((system, Encoding.RAWX))
-            ):
-                # RTCM has no such flag, and its vanishing would look like a slip.
-                known = decode_rawx(rawx.payload)
-                subtracted = _keys(known[known["flags"] & HALF_CYCLE_SUBTRACTED != 0])
-                signals["flags"][own & np.isin(_keys(signals), subtracted)] |= HALF_CYCLE_SUBTRACTED
+        before = {system: self._in_use.get(system, self._first_encoding) for system in used}
+        self._in_use |= used
+        subtracted = self._half_cycles_subtracted() if messages[0].system != ALL_SYSTEMS else set()
+        flags = signals["flags"].tolist()
+        for row, (satellite, code) in enumerate(_keys(signals)):
+            system = satellite // SYSTEM_STRIDE
+            pair = system, frozenset((before[system], used[system]))
+            if before[system] is not used[system] and not self._agrees(pair, code):
+                flags[row] |= SLIP
+            if (satellite, code) in subtracted:
+                flags[row] |= HALF_CYCLE_SUBTRACTED
+        signals["flags"] = flags
 
-    def _codes_that_agree(self, system: int, one: Encoding, other: Encoding) -> list[int]:
-        twins = self._twins.get((system, frozenset((one, other))))
-        if twins is None:
-            return []
-        first, second = (self._decode([message]) for message in twins)
-        _, here, there = np.intersect1d(_keys(first), _keys(second), return_indices=True)
-        first, second = first[here], second[there]
-        gap_m = _phase_lead_gap_m(first, second, system)
-        agree, differ = first["code"][gap_m <= _SAME_PHASE_M], first["code"][gap_m > _SAME_PHASE_M]
-        return sorted(set(agree.tolist()) - set(differ.tolist()))
+    def _half_cycles_subtracted(self) -> set[tuple[int, int]]:
+        """RTCM has no such flag, and if it vanished between two RAWX that would be a slip."""
+        rawx = self._latest.get((System.GPS, Encoding.RAWX))
+        if rawx is None:
+            return set()
+        signals = decode_rawx(rawx.payload)
+        flagged = zip(_keys(signals), signals["flags"].tolist(), strict=True)
+        return {key for key, flags in flagged if flags & HALF_CYCLE_SUBTRACTED}
+
+    def _agrees(self, pair: _Pair, code: int) -> bool:
+        agreed = self._agreed_codes.setdefault(pair, set())
+        if code not in agreed and (twins := self._twins.pop(pair, None)):
+            first, second = (self._decode([message]) for message in twins)
+            agreed |= _codes_that_agree(first, second)
+        return code in agreed
 
 
 def _richest_first(message: Observations) -> tuple[int, int]:
@@ -119,22 +125,26 @@ def _systems(message: Observations) -> range:
     return range(message.system, message.system + 1)
 
 
-def _keys(signals: Table) -> Table:
-    return signals["satellite"].astype(np.int64) << 16 | signals["code"]
+def _keys(signals: Table) -> list[tuple[int, int]]:
+    return list(zip(signals["satellite"].tolist(), signals["code"].tolist(), strict=True))
 
 
-def _phase_lead_gap_m(first: Table, second: Table, system: int) -> Table:
-    """How far phase minus range differs, which no receiver clock can change."""
-    band = first["code"] // BAND_STRIDE
-    nominal_hz, step_hz = CARRIER_HZ[system, band], CHANNEL_STEP_HZ[system, band]
-    gaps_m = []
-    for channel in range(-7, 7) if system == System.GLONASS else (0,):  # RAWX's is not kept
-        leads_m = [
-            signals["phase_cycles"]
-            * SPEED_OF_LIGHT_MPS
-            / (nominal_hz + channel * step_hz * (signals["flags"] & NOMINAL_CARRIER == 0))
-            - signals["pseudorange_m"]
-            for signals in (first, second)
-        ]
-        gaps_m.append(np.abs(leads_m[0] - leads_m[1]))
-    return np.asarray(np.min(gaps_m, axis=0))
+def _codes_that_agree(first: Table, second: Table) -> set[int]:
+    """Those whose phase minus range, which no receiver clock can change, is the same in both."""
+    others = dict(zip(_keys(second), second, strict=True))
+    verdicts: dict[int, bool] = {}
+    for key, signal in zip(_keys(first), first, strict=True):
+        if key in others:
+            # A row does not say which GLONASS channel it is on, so each is tried.
+            gap_m = np.abs(_leads_m(signal) - _leads_m(others[key])).min()
+            if not np.isnan(gap_m):
+                verdicts[key[1]] = verdicts.get(key[1], True) and gap_m <= _SAME_PHASE_M
+    return {code for code, agrees in verdicts.items() if agrees}
+
+
+def _leads_m(signal: np.void) -> Floats:
+    system, band = signal["satellite"] // SYSTEM_STRIDE, signal["code"] // BAND_STRIDE
+    step_hz = 0.0 if signal["flags"] & NOMINAL_CARRIER else CHANNEL_STEP_HZ[system, band]
+    carriers_hz = CARRIER_HZ[system, band] + np.arange(-7, 7) * step_hz
+    phases_m = signal["phase_cycles"] * SPEED_OF_LIGHT_MPS / carriers_hz
+    return np.asarray(phases_m - signal["pseudorange_m"])

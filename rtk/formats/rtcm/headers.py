@@ -15,10 +15,11 @@ MSM_SYSTEMS = {
 _LEGACY_NUMBERS = (*range(1001, 1005), *range(1009, 1013))
 _MSM_NUMBERS = [tens + kind for tens in range(1070, 1140, 10) for kind in range(1, 8)]
 
+# Systems are plain integers here: numba takes 20 microseconds to accept an enum.
 USABLE_MESSAGES = {
-    number: (Encoding.LEGACY, layout.system) for number, layout in legacy.LAYOUTS.items()
+    number: (Encoding.LEGACY, int(layout.system)) for number, layout in legacy.LAYOUTS.items()
 } | {
-    tens + kind: (Encoding.MSM, system)
+    tens + kind: (Encoding.MSM, int(system))
     for tens, system in MSM_SYSTEMS.items()
     for kind in (4, 5, 6, 7)
 }

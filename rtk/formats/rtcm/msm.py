@@ -18,7 +18,8 @@ from rtk.gnss.signals import (
 
 CELL_LIMIT = 64
 
-# Runs of consecutive signal IDs, by the first ID of each.
+# Runs of consecutive signal IDs, by the first ID of each. Receivers agree on QZSS 1E, though it
+# is not yet in the standard; on GLONASS CDMA they do not, so that is left out.
 _SIGNAL_RUNS = {
     System.GPS: {2: "1C 1P 1W", 8: "2C 2P 2W", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
     System.GLONASS: {2: "1C 1P", 8: "2C 2P"},
@@ -33,10 +34,10 @@ _SIGNAL_RUNS = {
         2: "2I 2Q 2X",
         8: "6I 6Q 6X",
         14: "7I 7Q 7X",
-        22: "5D 5P 5X 7D",
+        22: "5D 5P 5X 7D 7P 7Z",
         30: "1D 1P 1X",
     },
-    System.QZSS: {2: "1C", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
+    System.QZSS: {2: "1C 1E", 9: "6S 6L 6X", 15: "2S 2L 2X", 22: "5I 5Q 5X", 30: "1S 1L 1X"},
 }
 
 
@@ -60,10 +61,10 @@ def _lock_table() -> Floats:
     return intervals_s
 
 
-_CODES = _code_table()
-_LOCK_INTERVALS_S = _lock_table()
+CODES = _code_table()  # by system and signal ID; zero where the ID is reserved
+LOCK_INTERVALS_S = _lock_table()
 _LIGHT_MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
-_SATELLITE_MASK_AT, _SIGNAL_MASK_AT, _CELL_MASK_AT = 73, 137, 169
+_SATELLITE_MASK_AT, _CELL_MASK_AT = 73, 169
 
 # A message holds one field for all satellites, then the next, and then the cells likewise.
 # These are the fields' widths in bits for MSM4 to MSM7.
@@ -76,6 +77,9 @@ _WIDTHS = np.array(
         [8, 4, 10, 14, 20, 24, 10, 1, 10, 15],
     ]
 )
+_BITS_EACH: list[tuple[int, int]] = [
+    (sum(widths[:_RANGE]), sum(widths[_RANGE:])) for widths in _WIDTHS.tolist()
+]
 
 
 def has_whole_body(payload: bytes, kind: int) -> bool:
@@ -90,11 +94,6 @@ def has_whole_body(payload: bytes, kind: int) -> bool:
     return _CELL_MASK_AT + grid + satellites * satellite_bits + cells * cell_bits <= 8 * len(
         payload
     )
-
-
-_BITS_EACH: list[tuple[int, int]] = [
-    (sum(widths[:_RANGE]), sum(widths[_RANGE:])) for widths in _WIDTHS.tolist()
-]
 
 
 def decode_msm(payload: bytes, kind: int, system: int, rows: Table, first: int, count: int) -> int:
@@ -122,34 +121,35 @@ def _signed(value: int, width: int) -> float:
 
 
 @njit(cache=True)
-def _set_bits(data: Bytes, at: int, width: int, places: Integers) -> int:
-    count = 0
-    for place in range(width):
-        if data[(at + place) >> 3] & (0x80 >> ((at + place) & 7)):
-            places[count] = place
-            count += 1
-    return count
+def _read_masks(data: Bytes, places: Integers, counts: Integers) -> int:
+    """List the set bits of the masks of satellites, signals and cells; return where they end."""
+    at = _SATELLITE_MASK_AT
+    for mask in range(3):
+        counts[mask] = 0
+        for place in range(counts[0] * counts[1] if mask == 2 else 64 >> mask):
+            if data[at >> 3] & (0x80 >> (at & 7)):
+                places[64 * mask + counts[mask]] = place
+                counts[mask] += 1
+            at += 1
+    return at
 
 
 @njit(cache=True)
 def _decode(data: Bytes, kind: int, system: int, rows: Table, first: int, count: int) -> int:
-    satellites, signals = np.empty(64, np.int64), np.empty(64, np.int64)
-    cells, starts, raw = np.empty(64, np.int64), np.empty(64, np.int64), np.empty(64, np.int64)
-    satellite_count = _set_bits(data, np.int64(_SATELLITE_MASK_AT), np.int64(64), satellites)  # type: ignore[arg-type]
-    signal_count = _set_bits(data, np.int64(_SIGNAL_MASK_AT), np.int64(32), signals)  # type: ignore[arg-type]
-    grid = satellite_count * signal_count
-    cell_count = _set_bits(data, np.int64(_CELL_MASK_AT), grid, cells)  # type: ignore[arg-type]
     widths = _WIDTHS[kind - 4]
-    at = _CELL_MASK_AT + grid
+    places, counts = np.empty(3 * 64, np.int64), np.empty(3, np.int64)
+    starts, raw = np.empty(len(widths), np.int64), np.empty(len(widths), np.int64)
+    at = _read_masks(data, places, counts)
+    satellite_count, signal_count, cell_count = counts[0], counts[1], counts[2]
     for field in range(len(widths)):
         starts[field] = at
         at += widths[field] * (satellite_count if field < _RANGE else cell_count)
 
     earlier_count = count
     for cell in range(cell_count):
-        slot = cells[cell] // signal_count
-        number = satellites[slot] + 1
-        code = _CODES[system, signals[cells[cell] % signal_count] + 1]
+        slot, signal = places[128 + cell] // signal_count, places[128 + cell] % signal_count
+        number = places[slot] + 1
+        code = CODES[system, places[64 + signal] + 1]
         satellite = system * SYSTEM_STRIDE + number
         wanted = code != 0 and number < SYSTEM_STRIDE
         for earlier in range(first, earlier_count):
@@ -189,7 +189,7 @@ def _scale(raw: Integers, kind: int, system: int, rows: Table, index: int) -> bo
     row["phase_cycles"] = phase_ms * (carrier_hz / 1000)
     row["doppler_hz"] = -rate_mps * carrier_hz / SPEED_OF_LIGHT_MPS
     row["cn0_dbhz"] = raw[_CN0] / (16 if fine else 1) if raw[_CN0] else np.nan
-    row["lock_min_s"] = _LOCK_INTERVALS_S[fine, raw[_LOCK], 0]
-    row["lock_max_s"] = _LOCK_INTERVALS_S[fine, raw[_LOCK], 1]
+    row["lock_min_s"] = LOCK_INTERVALS_S[fine, raw[_LOCK], 0]
+    row["lock_max_s"] = LOCK_INTERVALS_S[fine, raw[_LOCK], 1]
     row["pseudorange_sigma_m"] = row["phase_sigma_cycles"] = np.nan
     return bool(range_ms > 0 or phase_ms > 0)

@@ -131,7 +131,7 @@ def _parse(payload: bytes) -> Fields:
     from pyrtcm import RTCMMessage, RTCMTypeError  # slow to import, and UBX needs none of it
 
     try:
-        return vars(RTCMMessage(payload))
+        return dict(vars(RTCMMessage(payload)))
     except RTCMTypeError as error:
         raise MalformedMessageError(str(error)) from error
 
