@@ -40,7 +40,7 @@ def _feed(text: Iterator[bytes], pipe: IO[bytes], failures: list[Exception]) -> 
 
 
 def expand(text: Iterator[bytes], warn: Callable[[str], None]) -> Chunks:
-    """Values are differences from earlier ones, so damage costs all until the file next restarts."""
+    """Values are differences from earlier ones, so damage costs all up to the next restart."""
     failures: list[Exception] = []
     with tempfile.TemporaryFile() as report:
         pipe = subprocess.PIPE

@@ -1,6 +1,7 @@
 """One file of a log: what it is, judged by its content, and the records in it."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from datetime import UTC, datetime
@@ -14,7 +15,7 @@ from rtk.formats.stream import StreamDecoder
 from rtk.gnss.records import Record
 from rtk.gnss.time import from_utc
 from rtk.logs import compact
-from rtk.logs.errors import LogError
+from rtk.logs.errors import LogError, explained
 from rtk.streams.files import Member
 from rtk.streams.unpack import ArchiveDamageError, Chunks
 
@@ -29,33 +30,37 @@ def new_clock(date_ns: int | None = None) -> StreamClock:
     return StreamClock(date_ns, now_ns=from_utc(datetime.now(UTC)))
 
 
-class LogFile:
+def as_clause(sentence: str) -> str:
+    """One of the decoder's sentences, made to follow a file's name."""
+    is_acronym = sentence[:2].isupper()
+    return (sentence if is_acronym else sentence[:1].lower() + sentence[1:]).removesuffix(".")
+
+
+class LogFile(ABC):
     """Reading raises LogError. A `quiet` reading is a look ahead, which warns of nothing."""
 
     def __init__(self, member: Member) -> None:
         self.member = member
         self.name = member.name
         self.damaged = 0
-        self.warnings: list[str] = []
+        self._warnings = 0
 
     def records(
         self, *, epochs: bool = True, quiet: bool = False, site: Site | None = None
     ) -> Generator[Record, None, None]:
         self.damaged = 0
-        self.warnings = []
-        try:
+        self._warnings = 0
+        with explained(self.name):
             yield from self._read(epochs, site, (lambda _: None) if quiet else self._warn)
-        except OSError as error:
-            raise LogError(f"cannot read {self.name}: {error.strerror or error}") from None
 
+    @abstractmethod
     def diagnosis(self) -> str:
         """Why a reading to the end gave no epochs."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _read(
         self, epochs: bool, site: Site | None, warn: Callable[[str], None]
-    ) -> Iterator[Record]:
-        raise NotImplementedError
+    ) -> Iterator[Record]: ...
 
     def _chunks(self, warn: Callable[[str], None]) -> Chunks:
         try:
@@ -65,10 +70,10 @@ class LogFile:
             warn(f"{self.name}: the archive {damage}; read it as far as it goes")
 
     def _warn(self, text: str) -> None:
-        if len(self.warnings) == MAX_WARNINGS:
+        if self._warnings == MAX_WARNINGS:
             text = f"{self.name}: further damage is counted without a warning"
-        if len(self.warnings) <= MAX_WARNINGS:
-            self.warnings.append(text)
+        if self._warnings <= MAX_WARNINGS:
+            self._warnings += 1
             _logger.warning("%s", text)
 
 
@@ -80,9 +85,9 @@ class RinexFile(LogFile):
 
     def diagnosis(self) -> str:
         if self.header.file_type != "O":
-            return f"{self.name} is a RINEX navigation file; give it as --nav"
+            return "it is a RINEX navigation file, which goes with --nav"
         cause = "only damaged epochs" if self.damaged else "no epochs after its header"
-        return f"{self.name} has {cause}; fetch or convert it again"
+        return f"it has {cause}; fetch or convert it again"
 
     def _read(
         self, epochs: bool, site: Site | None, warn: Callable[[str], None]
@@ -121,14 +126,17 @@ class ReceiverFile(LogFile):
         self.decoder = StreamDecoder(new_clock())
 
     def diagnosis(self) -> str:
-        return f"{self.name}: {self.decoder.diagnosis()}"
+        return as_clause(self.decoder.diagnosis() or "It has no observations.")
 
-    def own_time_ns(self) -> int | None:
-        """A time near the start, if the file's messages tell the week."""
-        decoder = StreamDecoder(new_clock(), observations=False)
-        with closing(self._decode(decoder, lambda _: None)) as batches:
-            next((True for _ in batches if decoder.clock.source >= Source.DATA), False)
-        return decoder.clock.time_ns
+    def own_time_ns(self, limit_bytes: int) -> int | None:
+        """A time near the start, if the messages in that much of the file tell the week."""
+        clock = new_clock()
+        batches = self._decode(StreamDecoder(clock, observations=False), lambda _: None)
+        with explained(self.name), closing(batches):
+            for _ in batches:
+                if clock.source >= Source.DATA or self.member.read_bytes > limit_bytes:
+                    break
+        return clock.time_ns
 
     def _read(
         self, epochs: bool, site: Site | None, warn: Callable[[str], None]
@@ -140,7 +148,7 @@ class ReceiverFile(LogFile):
         counted = 0
         for batch in self._decode(decoder, warn):
             for text in decoder.take_warnings():
-                warn(f"{self.name}: {text}")
+                warn(f"{self.name}: {as_clause(text)}")
             damaged = decoder.statistics.damaged_frames
             self.damaged, counted = self.damaged + damaged - counted, damaged
             yield from batch

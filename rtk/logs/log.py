@@ -10,9 +10,8 @@ from rtk.formats.rinex import fields
 from rtk.gnss.ephemeris import Ephemeris
 from rtk.gnss.observations import Epoch
 from rtk.gnss.records import LeapSeconds, Record
-from rtk.gnss.time import from_calendar, to_calendar
-from rtk.logs.dating import time_told_by
-from rtk.logs.file import LogFile, ReceiverFile
+from rtk.logs.dating import assign_weeks
+from rtk.logs.file import LogFile
 from rtk.logs.merge import merged
 from rtk.logs.recognition import open_files
 
@@ -39,8 +38,7 @@ class Log:
 
     def __iter__(self) -> Iterator[Record]:
         self._find_weeks()
-        files = self._files
-        for record in files[0].records() if len(files) == 1 else merged(files):
+        for record in merged(self._files):
             self._has_epochs = self._has_epochs or isinstance(record, Epoch)
             yield record
 
@@ -70,25 +68,14 @@ class Log:
         """After reading to the end: why there were no observations, or None if there were."""
         if self._has_epochs:
             return None
-        return self._files[0].diagnosis() if self._files else "no file was given"
+        if not self._files:
+            return "no file was given"
+        return f"{self._files[0].name}: {self._files[0].diagnosis()}"
 
     def _find_weeks(self) -> None:
-        if self._is_dated:
-            return
-        files = [file for file in self._files if isinstance(file, ReceiverFile)]
-        for file in files:
-            if self._date is None:
-                file.near_ns = file.own_time_ns()
-            else:
-                file.date_ns = from_calendar(
-                    datetime.datetime.combine(self._date, datetime.time(12))
-                )
-        if self._date is None and (undated := [file for file in files if file.near_ns is None]):
-            near_ns = time_told_by([file for file in self._files if file not in undated])
-            near_ns = near_ns or time_told_by(_open_all(self._date_from))
-            for file in undated:
-                file.near_ns = near_ns
-        self._is_dated = True
+        if not self._is_dated:
+            assign_weeks(self._files, self._date, lambda: _open_all(self._date_from))
+            self._is_dated = True
 
 
 def _as_paths(paths: Paths) -> list[Path]:
@@ -98,12 +85,6 @@ def _as_paths(paths: Paths) -> list[Path]:
 
 def _open_all(paths: Paths) -> list[LogFile]:
     return [file for path in _as_paths(paths) for file in open_files(path)]
-
-
-def find_date(paths: Paths) -> datetime.date | None:
-    """The day that the first of these files to tell one is of."""
-    time_ns = time_told_by(_open_all(paths))
-    return None if time_ns is None else to_calendar(time_ns).date()
 
 
 def warm_up() -> None:

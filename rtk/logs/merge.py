@@ -1,10 +1,10 @@
 """Several files of one receiver as one series, however they overlap."""
 
 import heapq
-from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -16,79 +16,81 @@ from rtk.logs.file import LogFile
 
 SAME_EPOCH_NS = 10_000_000  # converters round time tags; receivers go no faster than 100 Hz
 
+_NO_EPOCHS = -1
+
 
 @dataclass(order=True)
 class _Cursor:
-    """A file being read, stopped at its next epoch."""
+    """A file that is stopped at an epoch, or not yet opened."""
 
     time_ns: int
     rank: int
     records: Iterator[Record] = field(compare=False)
     epoch: Epoch | None = field(default=None, compare=False)
+    # The latest of each kind of record about the station, and those not yet passed on.
     station: dict[type, Record] = field(default_factory=dict, compare=False)
     news: dict[type, Record] = field(default_factory=dict, compare=False)
 
-    def advance(self) -> Iterator[Record]:
+    def advance(self, heap: list["_Cursor"]) -> Iterator[Record]:
         """Yields the ephemerides on the way. What describes the station waits for its epoch."""
-        self.epoch = None
         for record in self.records:
             if isinstance(record, Epoch):
                 self.epoch, self.time_ns = record, record.time_ns
+                heapq.heappush(heap, self)
                 return
             if isinstance(record, Ephemeris):
                 yield record
             else:
                 self.station[type(record)] = self.news[type(record)] = record
+        self.epoch = None
 
 
-def merged(files: list[LogFile]) -> Iterator[Record]:
-    """A file is opened when its time comes, so memory does not grow with their number."""
-    starts = sorted(((_first_epoch_ns(file), file.name, at) for at, file in enumerate(files)))
-    site = Site()
-    cursors = deque(
-        _Cursor(start_ns, rank, files[at].records(site=site))
-        for rank, (start_ns, _, at) in enumerate(starts)
-    )
-    while cursors and cursors[0].time_ns < 0:
-        yield from cursors.popleft().records
-    heap = list(cursors)
+def merged(files: Sequence[LogFile]) -> Iterator[Record]:
+    """Where files overlap, the one that starts first leads."""
+    if len(files) == 1:
+        yield from files[0].records()
+        return
+    heap = _unopened_cursors(files)
+    while heap and heap[0].time_ns == _NO_EPOCHS:
+        yield from heapq.heappop(heap).records
     leader = None
-    while heap:
-        group = yield from _next_group(heap)
-        if not group:
-            return
-        previous, leader = leader, min(group, key=lambda cursor: cursor.rank)
+    while group := (yield from _take_earliest(heap)):
+        previous, leader = leader, group[0]
         yield from (leader.news if leader is previous else leader.station).values()
         leader.news.clear()
-        epoch = leader.epoch
+        yield reduce(_completed, [cursor.epoch for cursor in group if cursor.epoch])
         for cursor in group:
-            assert epoch is not None
-            assert cursor.epoch is not None
-            if cursor is not leader:
-                epoch = _completed(epoch, cursor.epoch)
-        yield epoch
-        for cursor in group:
-            yield from _step(cursor, heap)
+            yield from cursor.advance(heap)
     if leader is not None:
         yield from leader.news.values()
 
 
-def _step(cursor: _Cursor, heap: list[_Cursor]) -> Iterator[Record]:
-    yield from cursor.advance()
-    if cursor.epoch is not None:
-        heapq.heappush(heap, cursor)
+def _unopened_cursors(files: Sequence[LogFile]) -> list[_Cursor]:
+    """A file is opened when its time comes, so that memory does not grow with their number."""
+    site = Site()
+    starts = sorted((_first_epoch_ns(file), file.name, at) for at, file in enumerate(files))
+    return [
+        _Cursor(start_ns, rank, files[at].records(site=site))
+        for rank, (start_ns, _, at) in enumerate(starts)
+    ]
 
 
-def _next_group(heap: list[_Cursor]) -> Generator[Record, None, list[_Cursor]]:
-    """Takes out the cursors that are at the earliest epoch."""
+def _first_epoch_ns(file: LogFile) -> int:
+    with closing(file.records(quiet=True)) as records:
+        times_ns = (record.time_ns for record in records if isinstance(record, Epoch))
+        return next(times_ns, _NO_EPOCHS)
+
+
+def _take_earliest(heap: list[_Cursor]) -> Generator[Record, None, list[_Cursor]]:
+    """Returns the cursors that are at the earliest epoch, by rank."""
     group: list[_Cursor] = []
     while heap and (not group or heap[0].time_ns - group[0].time_ns < SAME_EPOCH_NS):
         cursor = heapq.heappop(heap)
         if cursor.epoch is None:
-            yield from _step(cursor, heap)
+            yield from cursor.advance(heap)
         else:
             group.append(cursor)
-    return group
+    return sorted(group, key=lambda cursor: cursor.rank)
 
 
 def _completed(epoch: Epoch, twin: Epoch) -> Epoch:
@@ -96,11 +98,4 @@ def _completed(epoch: Epoch, twin: Epoch) -> Epoch:
     if (twin.time_ns, twin.station_id) != (epoch.time_ns, epoch.station_id):
         return epoch
     missing = twin.signals[~np.isin(twin.signals["satellite"], epoch.signals["satellite"])]
-    if not len(missing):
-        return epoch
     return replace(epoch, signals=np.concatenate([epoch.signals, missing], dtype=missing.dtype))
-
-
-def _first_epoch_ns(file: LogFile) -> int:
-    with closing(file.records(quiet=True)) as records:
-        return next((record.time_ns for record in records if isinstance(record, Epoch)), -1)

@@ -6,15 +6,16 @@ from pathlib import Path
 
 from rtk.formats.rinex.text import plain_text
 from rtk.formats.stream import StreamDecoder
-from rtk.logs.errors import LogError
-from rtk.logs.file import LogFile, ReceiverFile, RinexFile, new_clock
-from rtk.streams.files import FileRefusedError, Member, members
+from rtk.logs.errors import LogError, explained
+from rtk.logs.file import LogFile, ReceiverFile, RinexFile, as_clause, new_clock
+from rtk.streams.files import Member, members
 from rtk.streams.unpack import ArchiveDamageError
 
 MAX_LEAD_IN_BYTES = 1 << 20  # before the first frame
 
 _HEAD_BYTES = 1 << 16
 _WANTED = "give a log of raw observations or ephemerides in RTCM 3, UBX or RINEX"
+_REFETCH = "fetch it again, or put the whole header back"
 _UNPACK = "unpack it first"
 _LOOKALIKES = (
     (rb"#[a-d][PV]\d{4} ", "holds SP3 precise orbits", "give broadcast ephemerides instead"),
@@ -23,7 +24,7 @@ _LOOKALIKES = (
     (rb"(?i)\s*<(!doctype html|html)", "is a web page", "download the file again, logged in"),
     (rb"version https://git-lfs", "is a Git LFS pointer", "fetch the file with `git lfs pull`"),
     (rb"%.*\n% +(GPST|UTC)", "holds positions, not observations", _WANTED),
-    (rb".{257}ustar", "is a tar archive", _UNPACK),
+    (rb".{0,8192}(END OF HEADER|\n> \d{4} [ \d]\d )", "is RINEX without its first lines", _REFETCH),
     (rb"7z\xbc\xaf", "is a 7-Zip archive", _UNPACK),
     (rb"Rar!\x1a", "is a RAR archive", _UNPACK),
     (rb"\x28\xb5\x2f\xfd", "is a Zstandard archive", _UNPACK),
@@ -35,20 +36,12 @@ _LOOKALIKES = (
 def open_files(path: Path) -> list[LogFile]:
     """One for a plain file. From a zip archive, all that are logs."""
     files, refusals = [], []
-    try:
+    with explained(path):
         for member in members(path):
             try:
                 files.append(_recognise(member))
             except LogError as refusal:
                 refusals.append(refusal)
-    except FileNotFoundError:
-        raise LogError(f"{path} does not exist; check the name and the folder") from None
-    except OSError as error:
-        raise LogError(
-            f"cannot read {path} ({error.strerror}); check the path and its permissions"
-        ) from None
-    except FileRefusedError as refusal:
-        raise LogError(f"{path} {refusal}") from None
     if not files:
         raise refusals[0] if len(refusals) == 1 else LogError(f"{path} holds no log; {_WANTED}")
     return files
@@ -57,6 +50,8 @@ def open_files(path: Path) -> list[LogFile]:
 def _recognise(member: Member) -> LogFile:
     head = _start(member, _HEAD_BYTES)
     text = b"".join(plain_text([head]))
+    if head[257:262] == b"ustar":
+        raise LogError(f"{member.name} is a tar archive; {_UNPACK}")
     if b"CRINEX VERS" in text[:100]:
         return RinexFile(member, is_compact=True)
     if b"RINEX VERSION / TYPE" in text:
@@ -73,8 +68,8 @@ def _recognise(member: Member) -> LogFile:
     decoder.flush()
     if decoder.statistics.valid_frames:
         return ReceiverFile(member)
-    if re.search(r"RTCM 2|SBF", diagnosis := decoder.diagnosis() or ""):
-        raise LogError(f"{member.name}: {diagnosis}")
+    if "is not read" in (diagnosis := decoder.diagnosis() or ""):
+        raise LogError(f"{member.name}: {as_clause(diagnosis)}")
     raise LogError(f"{member.name} is not in a format that rtk recognises; {_WANTED}")
 
 

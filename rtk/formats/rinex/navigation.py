@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Iterator
 
+from rtk.formats.broadcast import lnav_is_healthy
 from rtk.formats.rinex.calendar import reading_ns
 from rtk.formats.rinex.header import Header
 from rtk.formats.rinex.text import Warn
@@ -25,7 +26,6 @@ _FIELDS = {rows: struct.Struct(f"{_FIELD_WIDTH}s" * 4 * rows) for rows in (7, 4)
 _EXPONENTS = bytes.maketrans(b"Dd", b"EE")
 _QUARTER_HOUR_NS = 900 * SECOND_NS
 _GALILEO_FNAV, _GALILEO_E5A_CLOCK, _GALILEO_E5B_CLOCK = 1 << 1, 1 << 8, 1 << 9
-_QZSS_L1CA, _QZSS_L1CB = 1 << 4, 1 << 0
 
 
 class NavigationBody:
@@ -115,7 +115,7 @@ def _kepler(satellite: int, toc_ns: int, values: list[float]) -> KeplerEphemeris
         satellite=satellite,
         message=message,
         issue=int(issue),
-        healthy=_is_healthy(system, int(health)),
+        healthy=lnav_is_healthy(system, int(health)) if message == "LNAV" else health == 0,
         toe_ns=toe_ns + behind_ns,
         toc_ns=toc_ns + behind_ns,
         af0_s=af0,
@@ -148,8 +148,3 @@ def _message(system: System, sources: int, inclination_rad: float) -> str:
     # The pair of bands that the clock is for decides, since merged files list several sources.
     has_clock_bit = sources & (_GALILEO_E5A_CLOCK | _GALILEO_E5B_CLOCK)
     return "FNAV" if sources & (_GALILEO_E5A_CLOCK if has_clock_bit else _GALILEO_FNAV) else "INAV"
-
-
-def _is_healthy(system: System, health: int) -> bool:
-    # A QZSS satellite sends L1C/A or L1C/B, and flags the other one as unhealthy.
-    return health == 0 or (system == System.QZSS and health in (_QZSS_L1CA, _QZSS_L1CB))

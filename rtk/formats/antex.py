@@ -1,0 +1,106 @@
+"""Receiver antenna calibrations from ANTEX 1.4. Those of satellites cancel in RTK."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtk.gnss.antenna import Antenna, PhaseCentre, antenna_key
+from rtk.gnss.arrays import Floats, Vector
+from rtk.gnss.signals import BAND_LIMIT, SYSTEM_LETTERS, carrier_hz
+
+MAX_ANTENNAS = 20_000
+
+_MAX_ANGLES = 361
+_LARGEST_MM = 10_000.0
+_MILLIMETRE_M = 1e-3
+_SATELLITE = re.compile(r"[A-Z]\d\d")
+
+
+class AntexError(ValueError):
+    def __init__(self, line_number: int, reason: str) -> None:
+        super().__init__(f"line {line_number}: {reason}")
+
+
+@dataclass
+class _Calibration:
+    """One antenna's section, as far as it has been read."""
+
+    key: str
+    is_type_mean: bool
+    centres: dict[float, PhaseCentre] = field(default_factory=dict)
+    zenith_rad: Floats | None = None
+    carrier_hz: float = math.nan  # of the open frequency section, if it is a band that we use
+    offset_enu_m: Vector | None = None
+
+    def read(self, label: str, line: str) -> None:
+        if label == "ZEN1 / ZEN2 / DZEN":
+            first, last, step = map(float, line[:60].split())
+            if not (0 <= first < last <= 180 and step >= (last - first) / (_MAX_ANGLES - 1) > 0):
+                raise ValueError(line)
+            self.zenith_rad = np.radians(np.linspace(first, last, round((last - first) / step) + 1))
+        elif label in ("START OF FREQUENCY", "END OF FREQUENCY") and self._is_in_section:
+            raise ValueError(line)  # it closes at its NOAZI line, so that one was lost
+        elif label == "START OF FREQUENCY":
+            self.carrier_hz, self.offset_enu_m = _carrier_hz(line[:60].strip()), None
+        elif label == "NORTH / EAST / UP" and self._is_in_section:
+            north_m, east_m, up_m = _metres(line[:60])
+            self.offset_enu_m = east_m, north_m, up_m
+        elif line[:8].strip() == "NOAZI" and self._is_in_section:
+            self._close_section(np.array(_metres(line[8:])))
+
+    @property
+    def _is_in_section(self) -> bool:
+        return not math.isnan(self.carrier_hz)
+
+    def _close_section(self, variation_m: Floats) -> None:
+        zenith_rad, offset_m = self.zenith_rad, self.offset_enu_m
+        if zenith_rad is None or offset_m is None or len(variation_m) < len(zenith_rad):
+            raise ValueError(variation_m)
+        centre = PhaseCentre(self.carrier_hz, offset_m, zenith_rad, variation_m[: len(zenith_rad)])
+        self.centres.setdefault(self.carrier_hz, centre)
+        self.carrier_hz = math.nan
+
+
+def read_antex(lines: Iterable[str]) -> dict[str, Antenna]:
+    """By `antenna_key`. A type's mean is preferred to the calibration of one serial number."""
+    antennas: dict[str, Antenna] = {}
+    calibration = None
+    number = 0
+    for number, line in enumerate(lines, 1):
+        label = line[60:80].rstrip()
+        if label == "TYPE / SERIAL NO":
+            if calibration:
+                break
+            if not _SATELLITE.fullmatch(serial := line[20:40].strip()):
+                calibration = _Calibration(antenna_key(f"{line[:16]} {line[16:20]}"), not serial)
+        elif calibration and label == "END OF ANTENNA":
+            if calibration.centres and (
+                calibration.is_type_mean or calibration.key not in antennas
+            ):
+                antennas[calibration.key] = tuple(calibration.centres.values())
+            if len(antennas) > MAX_ANTENNAS:
+                raise AntexError(number, f"more antennas than the limit of {MAX_ANTENNAS}")
+            calibration = None
+        elif calibration:
+            try:
+                calibration.read(label, line)
+            except ValueError:
+                raise AntexError(number, f"the entry of {calibration.key!r} is damaged") from None
+    if calibration:
+        raise AntexError(number, f"the entry of {calibration.key!r} is cut short")
+    return antennas
+
+
+def _carrier_hz(name: str) -> float:
+    system, band = SYSTEM_LETTERS.find(name[:1]), int(name[1:])
+    return carrier_hz(system, band) if system >= 0 and 0 < band < BAND_LIMIT else math.nan
+
+
+def _metres(text: str) -> list[float]:
+    values_mm = [float(word) for word in text.replace("-", " -").split()]
+    if not all(abs(value) < _LARGEST_MM for value in values_mm):
+        raise ValueError(text)
+    return [value * _MILLIMETRE_M for value in values_mm]
