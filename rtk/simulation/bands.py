@@ -1,22 +1,53 @@
-"""Which signals a simulated receiver tracks."""
+"""Which signals a receiver tracks, and how well."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from rtk.formats.rtcm_writer.msm import SIGNAL_IDS
-from rtk.gnss.signals import BAND_STRIDE, SYSTEM_LETTERS, System, parse_code
+from rtk.gnss import signals as gnss
+from rtk.gnss.arrays import Floats, Integers
+from rtk.gnss.signals import SYSTEM_LETTERS, System
 
 # By system, in the order in which receivers gain them as their price rises.
 _USUAL_CODES = ("1C 2L 5Q", "1C 2C", "1C 7Q 5Q", "2I 6I 5P", "1C 2L 5Q")
+_ZENITH_CN0_DBHZ = 49.0
+_HORIZON_LOSS_DB = 12.0
 
 
 class Signal(NamedTuple):
     system: System
     code: int
 
-    @property
-    def band(self) -> int:
-        return self.code // BAND_STRIDE
+
+class Channels(NamedTuple):
+    """One value for each signal of each satellite."""
+
+    row: Integers  # the satellite's place in the list given
+    kind: Integers  # the signal's place in the list given
+    code: Integers
+    carrier_hz: Floats
+
+
+def lay_out(
+    satellites: Integers, signals: Sequence[Signal], glonass_channels: Integers
+) -> Channels:
+    systems = satellites // gnss.SYSTEM_STRIDE
+    row, kind = np.nonzero(systems[:, None] == [signal.system for signal in signals])
+    code = np.array([signal.code for signal in signals])[kind]
+    band = systems[row], code // gnss.BAND_STRIDE
+    offset_hz = glonass_channels[satellites[row]] * gnss.CHANNEL_STEP_HZ[band]
+    return Channels(row, kind, code, gnss.CARRIER_HZ[band] + offset_hz)
+
+
+def cn0_dbhz(sin_elevation: Floats) -> Floats:
+    return _ZENITH_CN0_DBHZ - _HORIZON_LOSS_DB * (1 - sin_elevation)
+
+
+def error_scale(sin_elevation: Floats) -> Floats:
+    """Errors grow as the signal's amplitude falls: twofold at 30 degrees, fourfold at 0."""
+    return 10 ** (_HORIZON_LOSS_DB / 20 * (1 - sin_elevation))
 
 
 def choose_signals(systems: str, bands: int, names: Sequence[str] = ()) -> list[Signal]:
@@ -38,7 +69,7 @@ def choose_signals(systems: str, bands: int, names: Sequence[str] = ()) -> list[
 def _parse(name: str) -> Signal:
     problem = f"{name!r} is not a signal of RTCM 3; write it like G1C, G5Q, R2C, E6C or C2I"
     try:
-        signal = Signal(System(SYSTEM_LETTERS.index(name[:1])), parse_code(name[1:]))
+        signal = Signal(System(SYSTEM_LETTERS.index(name[:1])), gnss.parse_code(name[1:]))
     except ValueError:
         raise ValueError(problem) from None
     if not SIGNAL_IDS[signal]:

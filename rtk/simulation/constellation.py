@@ -4,18 +4,27 @@ An orbit is an ellipse with the first-order effects of the Earth's flattening. T
 to the real dynamics that a GLONASS state vector, integrated, stays on it.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from math import pi, radians, tau
+from typing import NamedTuple
 
 import numpy as np
 
 from rtk.gnss.arrays import Floats, Table
 from rtk.gnss.frames import EARTH_RATE_RADPS, EQUATOR_RADIUS_M
-from rtk.gnss.signals import SATELLITE_LIMIT, SPEED_OF_LIGHT_MPS, System, satellite_id
+from rtk.gnss.signals import (
+    SATELLITE_LIMIT,
+    SPEED_OF_LIGHT_MPS,
+    SYSTEM_STRIDE,
+    System,
+    satellite_id,
+)
 from rtk.gnss.time import SECOND_NS, from_calendar
 
 GRAVITY_M3PS2 = 3.986004418e14
+# `EARTH_SPIN @ position` is the velocity that the Earth's rotation gives a point.
+EARTH_SPIN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]]) * EARTH_RATE_RADPS
 _J2 = 1.08262575e-3
 _REFERENCE_NS = from_calendar(datetime(2025, 1, 1))
 
@@ -38,44 +47,54 @@ _WALKERS = {
 _FIGURES_OF_EIGHT = {System.BEIDOU: (6, 118.0, 55.0, 0.002), System.QZSS: (2, 139.0, 41.0, 0.075)}
 _GEOSYNCHRONOUS_M = 42_164_200.0
 
+
+class Slot(NamedTuple):
+    """A satellite's orbit and its place on it at `time_ns`."""
+
+    satellite: int
+    axis_m: float
+    eccentricity: float
+    inclination_rad: float
+    perigee_rad: float
+    anomaly_rad: float  # the mean one
+    node_rad: float  # from Greenwich, so it turns with the Earth
+    time_ns: int = _REFERENCE_NS
+
+
+_SLOT_FIELDS = Slot._fields[1:-1]
+_MOTION_FIELDS = "anomaly_radps", "node_radps", "cus_rad", "crc_m"
+_CLOCK_FIELDS = "clock_s", "clock_drift", "group_delay_s"
 _ELEMENTS = np.dtype(
     [("satellite", np.int64)]
-    + [
-        (name, np.float64)
-        for name in (
-            "axis_m", "eccentricity", "inclination_rad", "perigee_rad", "anomaly_rad",
-            "node_rad",  # from Greenwich, so it turns with the Earth
-            "anomaly_radps", "node_radps", "cus_rad", "crc_m", "clock_s", "clock_drift",
-            "group_delay_s",
-        )
-    ]
-)  # fmt: skip
+    + [(name, np.float64) for name in (*_SLOT_FIELDS, *_MOTION_FIELDS, *_CLOCK_FIELDS)]
+)
 
 
-def nominal_elements(systems: Collection[System], time_ns: int) -> Table:
-    """A row for each satellite of those systems, with the angles and clocks of that time."""
-    rows = sorted(row for system in set(systems) for row in _slots(system))
-    elements = np.zeros(len(rows), _ELEMENTS)
-    for name, column in zip(_ELEMENTS.names or (), zip(*rows, strict=True), strict=False):
-        elements[name] = column
+def elements_at(slots: Sequence[Slot], time_ns: int) -> Table:
+    """A row for each slot, with the angles of that time and a perfect clock."""
+    elements = np.zeros(len(slots), _ELEMENTS)
+    for name in ("satellite", *_SLOT_FIELDS):
+        elements[name] = [getattr(slot, name) for slot in slots]
     _add_flattening(elements)
-    elapsed_s = (time_ns - _REFERENCE_NS) / SECOND_NS
+    elapsed_s = np.array([(time_ns - slot.time_ns) / SECOND_NS for slot in slots])
     for angle in ("anomaly", "node"):
         elements[f"{angle}_rad"] += elements[f"{angle}_radps"] * elapsed_s
         elements[f"{angle}_rad"] %= tau
+    return elements
+
+
+def nominal_elements(systems: Collection[System], time_ns: int) -> Table:
+    elements = elements_at(sorted(s for system in set(systems) for s in _slots(system)), time_ns)
     # Any values of a realistic size will do, so long as they differ between satellites.
     satellite = elements["satellite"]
     elements["clock_s"] = 4e-4 * np.sin(satellite * 1.7)
     elements["clock_drift"] = 8e-12 * np.sin(satellite * 2.9)
-    elements["group_delay_s"] = 6e-9 * np.sin(satellite * 4.3)
-    elements["group_delay_s"][
-        np.isin(satellite, satellite_id(System.GLONASS, 0) + np.arange(25))
-    ] = 0
+    has_delay = satellite // SYSTEM_STRIDE != System.GLONASS
+    elements["group_delay_s"] = 6e-9 * np.sin(satellite * 4.3) * has_delay
     return elements
 
 
-def _slots(system: System) -> Iterator[tuple[float, ...]]:
-    """The first seven fields of each satellite's elements."""
+def _slots(system: System) -> Iterator[Slot]:
     if system in _WALKERS:
         first, planes, size, radius_km, inclination_deg, eccentricity = _WALKERS[system]
         for index in range(planes * size):
@@ -84,14 +103,14 @@ def _slots(system: System) -> Iterator[tuple[float, ...]]:
             perigee_rad = index * 2.4 % tau
             shape = radius_km * 1e3, eccentricity, radians(inclination_deg), perigee_rad
             angles = latitude_rad - perigee_rad, tau * plane / planes + 0.7 * system
-            yield satellite_id(system, first + index), *shape, *angles
+            yield Slot(satellite_id(system, first + index), *shape, *angles)
     if system in _FIGURES_OF_EIGHT:
         first, longitude_deg, inclination_deg, eccentricity = _FIGURES_OF_EIGHT[system]
         shape = _GEOSYNCHRONOUS_M, eccentricity, radians(inclination_deg), -pi / 2
         for index in range(3):
             anomaly_rad = tau * index / 3
             angles = anomaly_rad, radians(longitude_deg) + pi / 2 - anomaly_rad
-            yield satellite_id(system, first + index), *shape, *angles
+            yield Slot(satellite_id(system, first + index), *shape, *angles)
 
 
 def _add_flattening(elements: Table) -> None:

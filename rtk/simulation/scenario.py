@@ -12,7 +12,9 @@ from rtk.simulation.bands import Signal, choose_signals
 
 Track = Literal["static", "mower", "drive"]
 
-MILLISECOND_NS = 1_000_000
+_MILLISECOND_NS = 1_000_000
+# BeiDou's weeks begin at the one, and Galileo's 12 bits end soon after the other.
+_EARLIEST_NS, _LATEST_NS = from_calendar(datetime(2006, 1, 2)), from_calendar(datetime(2078, 1, 1))
 
 
 def require_within(name: str, value: float, least: float, most: float) -> None:
@@ -56,6 +58,7 @@ class Outage:
     def __post_init__(self) -> None:
         if not (self.start_s >= 0 and self.duration_s > 0):
             raise ValueError("an outage needs a start of 0 s or later and a positive duration")
+        require_within("an outage's elevation in degrees", self.below_deg, 0, 90)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -95,7 +98,7 @@ class Receiver:
 
     @property
     def interval_ns(self) -> int:
-        return round(1000 / self.rate_hz) * MILLISECOND_NS
+        return round(1000 / self.rate_hz) * _MILLISECOND_NS
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -122,8 +125,8 @@ class Scenario:
     def __post_init__(self) -> None:
         if self.seed < 0:
             raise ValueError("the seed must not be negative")
-        if self.start_ns < from_calendar(datetime(2006, 1, 2)) or self.start_ns % MILLISECOND_NS:
-            raise ValueError("the start must be a whole millisecond, on 2006-01-02 or later")
+        if not _EARLIEST_NS <= self.start_ns < _LATEST_NS or self.start_ns % _MILLISECOND_NS:
+            raise ValueError("the start must be a whole millisecond, from 2006-01-02 to 2077")
         if self.track not in get_args(Track):
             raise ValueError(f"the track must be one of {', '.join(get_args(Track))}")
         require_within("the duration in seconds", self.duration_s, 0.001, 31 * 86_400)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rtk.gnss.arrays import Floats
-from rtk.gnss.frames import EARTH_RATE_RADPS, enu_rotation, to_geodetic
+from rtk.gnss.frames import enu_rotation, to_geodetic
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS
 from rtk.gnss.time import DAY_NS, SECOND_NS
-from rtk.simulation.constellation import nominal_elements, true_states
+from rtk.simulation.constellation import EARTH_SPIN, nominal_elements, true_states
 from rtk.simulation.scenario import Scenario
 
 # A cubic through four points follows an orbit for this long to a tenth of a millimetre.
@@ -80,10 +80,9 @@ class Sky:
         """Unit vectors to the satellites, and the ranges and their rates with satellite clocks."""
         state, rate, acceleration = self._motion(elapsed_s)
         # The light time is solved in the inertial frame that matches ECEF at reception.
-        spin = np.array([[0, -1.0, 0], [1, 0, 0], [0, 0, 0]]) * EARTH_RATE_RADPS
-        carried_mps = spin @ state[:3]
+        carried_mps = EARTH_SPIN @ state[:3]
         inertial_mps = rate[:3] + carried_mps
-        half_pull_mps2 = (acceleration[:3] + spin @ (2 * rate[:3] + carried_mps)) / 2
+        half_pull_mps2 = (acceleration[:3] + EARTH_SPIN @ (2 * rate[:3] + carried_mps)) / 2
         line_m = now_m = state[:3] - ecef_m[:, None]
         for _ in range(2):  # each pass gains five digits
             flight_s = np.sqrt((line_m * line_m).sum(0)) / SPEED_OF_LIGHT_MPS
@@ -91,7 +90,7 @@ class Sky:
         distance_m = np.sqrt((line_m * line_m).sum(0))
         toward = line_m / distance_m
         receding_mps = (toward * (inertial_mps - 2 * half_pull_mps2 * flight_s)).sum(0)
-        rate_mps = receding_mps - (velocity_mps + spin @ ecef_m) @ toward
+        rate_mps = receding_mps - (velocity_mps + EARTH_SPIN @ ecef_m) @ toward
         rate_mps /= 1 + receding_mps / SPEED_OF_LIGHT_MPS
         return toward, distance_m - (state[3] - rate[3] * flight_s), rate_mps - rate[3]
 

@@ -10,12 +10,11 @@ from rtk.gnss.arrays import Floats, Mask, Table
 from rtk.gnss.observations import SLIP, blank_signals
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS, System
 from rtk.gnss.time import SECOND_NS
+from rtk.simulation.bands import cn0_dbhz, error_scale, lay_out
 from rtk.simulation.constellation import GLONASS_CHANNELS
 from rtk.simulation.scenario import Receiver, Scenario
 from rtk.simulation.sky import Sight
 
-_ZENITH_CN0_DBHZ = 49.0
-_HORIZON_CN0_DBHZ = 37.0
 _CLOCK_WANDER_S = 3e-5
 _CLOCK_WANDER_RADPS = math.tau / 3600
 _LOCKED_AT_START_S = 600.0
@@ -42,20 +41,13 @@ class Tracker:
 
     def _lay_out_channels(self, scenario: Scenario, elements: Table) -> None:
         signals = scenario.tracked_signals()
-        self._rows, kind, code = np.array(
-            [
-                (row, kind, signal.code)
-                for row, satellite in enumerate(elements["satellite"].tolist())
-                for kind, signal in enumerate(signals)
-                if signal.system == gnss.system_of(satellite)
-            ]
-        ).T
+        self._rows, kind, code, carrier_hz = lay_out(
+            elements["satellite"], signals, GLONASS_CHANNELS
+        )
         satellite = elements["satellite"][self._rows]
         self._blank = blank_signals(len(code))
         self._blank["satellite"], self._blank["code"] = satellite, code
         system, band = satellite // gnss.SYSTEM_STRIDE, code // gnss.BAND_STRIDE
-        channel = GLONASS_CHANNELS[satellite]
-        carrier_hz = gnss.CARRIER_HZ[system, band] + channel * gnss.CHANNEL_STEP_HZ[system, band]
         self._cycles_per_m = carrier_hz / SPEED_OF_LIGHT_MPS
         self._dispersion = (gnss.L1_HZ / carrier_hz) ** 2
         # BeiDou's clocks refer to B3I; the others' to the combination free of the ionosphere.
@@ -64,7 +56,7 @@ class Tracker:
         self._code_bias_m = delay_m + self._random.normal(0, 0.3, len(signals))[kind]
         self._phase_bias_cycles = (
             self._random.uniform(0, 1, len(signals))[kind]
-            + channel * self._receiver.glonass_bias_m * self._cycles_per_m
+            + GLONASS_CHANNELS[satellite] * self._receiver.glonass_bias_m * self._cycles_per_m
         )
 
     def clock(self, tag_s: float) -> tuple[float, float]:
@@ -78,21 +70,19 @@ class Tracker:
         sin_elevation = sight.sin_elevation[self._rows]
         tracked = sin_elevation > math.sin(math.radians(self._horizon_deg(tag_s)))
         self._follow_locks(tag_s, tracked)
-        cn0_dbhz = _HORIZON_CN0_DBHZ + (_ZENITH_CN0_DBHZ - _HORIZON_CN0_DBHZ) * sin_elevation
         errors = self._draw_errors()
-        code_m, phase_m, rate_mps = errors[:3] * 10 ** ((_ZENITH_CN0_DBHZ - cn0_dbhz) / 20)
+        code_m, phase_m, rate_mps = errors[:3] * error_scale(sin_elevation)
         offset_s, drift = self.clock(tag_s)
         range_m = sight.range_m[self._rows] + offset_s * SPEED_OF_LIGHT_MPS
         ionosphere_m = sight.ionosphere_m[self._rows] * self._dispersion
         phase_cycles = (range_m - ionosphere_m + phase_m) * self._cycles_per_m
+        phase_cycles += self._phase_bias_cycles
         rate_mps += sight.rate_mps[self._rows] + drift * SPEED_OF_LIGHT_MPS
         signals = self._blank.take(tracked.nonzero()[0])
         signals["pseudorange_m"] = (range_m + ionosphere_m + self._code_bias_m + code_m)[tracked]
-        signals["phase_cycles"] = (phase_cycles + self._phase_bias_cycles + self._ambiguities)[
-            tracked
-        ]
+        signals["phase_cycles"] = (phase_cycles + self._ambiguities)[tracked]
         signals["doppler_hz"] = -(rate_mps * self._cycles_per_m)[tracked]
-        signals["cn0_dbhz"] = (cn0_dbhz + errors[3])[tracked]
+        signals["cn0_dbhz"] = (cn0_dbhz(sin_elevation) + errors[3])[tracked]
         signals["lock_min_s"] = signals["lock_max_s"] = lock_s = tag_s - self._locked_at_s[tracked]
         signals["flags"] = SLIP * (lock_s == 0)
         return signals, self._ambiguities[tracked]

@@ -2,17 +2,7 @@
 
 from collections.abc import Iterable
 
-from pyrtcm import calc_crc24q
-
-_PREAMBLE = 0xD3
-_CRC_OF_BYTE: list[int] = [calc_crc24q(bytes([byte])) for byte in range(256)]
-
-
-def _crc24q(body: bytes) -> int:
-    crc = 0
-    for byte in body:
-        crc = (crc & 0xFFFF) << 8 ^ _CRC_OF_BYTE[crc >> 16 ^ byte]
-    return crc
+from rtk.formats.framing import RTCM, crc24q
 
 
 class Message:
@@ -44,8 +34,8 @@ class Message:
     def frame(self) -> bytes:
         padding = -self._count % 8
         size = (self._count + padding) // 8
-        body = (_PREAMBLE << 16 | size).to_bytes(3) + (self._bits << padding).to_bytes(size)
-        return body + _crc24q(body).to_bytes(3)
+        body = (RTCM << 16 | size).to_bytes(3) + (self._bits << padding).to_bytes(size)
+        return body + crc24q(body).to_bytes(3)
 
 
 def station_number(station_id: str) -> int:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from rtk.formats.rtcm.msm import CELL_LIMIT, CODES, LOCK_INTERVALS_S
 from rtk.formats.rtcm_writer.ephemerides import moscow_reading_ns
 from rtk.formats.rtcm_writer.message import Message, station_number
 from rtk.gnss import signals as gnss
@@ -18,35 +19,20 @@ Level = Literal[4, 7]
 
 _MILLISECOND_NS = 1_000_000
 _LIGHT_MILLISECOND_M = gnss.SPEED_OF_LIGHT_MPS / 1000
-_MOST_CELLS = 64
 _NUMBERS = (1070, 1080, 1090, 1120, 1110)
-
-# Each system's codes in the order of the signal mask, from its bit 1.
-_MASK_CODES = (
-    "- 1C 1P 1W - - - 2C 2P 2W - - - - 2S 2L 2X - - - - 5I 5Q 5X - - - - - 1S 1L 1X",
-    "- 1C 1P - - - - 2C 2P",
-    "- 1C 1A 1B 1X 1Z - 6C 6A 6B 6X 6Z - 7I 7Q 7X - 8I 8Q 8X - 5I 5Q 5X",
-    "- 2I 2Q 2X - - - 6I 6Q 6X - - - 7I 7Q 7X - - - - - 5D 5P 5X 7D - - - - 1D 1P 1X",
-    "- 1C - - - - - - 6S 6L 6X - - - 2S 2L 2X - - - - 5I 5Q 5X - - - - - 1S 1L 1X",
-)
 
 
 def _signal_ids() -> Integers:
     ids = np.zeros((len(System), gnss.BAND_LIMIT * gnss.BAND_STRIDE), np.int64)
-    for system, names in enumerate(_MASK_CODES):
-        for signal_id, name in enumerate(names.split(), 1):
-            if name != "-":
-                ids[system, gnss.parse_code(name)] = signal_id
+    systems, signal_ids = CODES.nonzero()
+    ids[systems, CODES[systems, signal_ids]] = signal_ids
     return ids
 
 
 SIGNAL_IDS = _signal_ids()  # by system and code; 0 where MSM has no such signal
 
-# The least lock time of each indicator: DF402 doubles each step, and DF407 each 32 steps.
-_LOCK_STEPS_MS = {
-    4: np.array([0, *(2**power for power in range(5, 20))]),
-    7: np.array([*range(32), *((32 + i % 32) << i // 32 for i in range(673))]),
-}
+# The least lock time of each indicator: DF402 has 16 of them, and DF407 has 705.
+_LOCK_STEPS_S = {4: LOCK_INTERVALS_S[0, :16, 0].copy(), 7: LOCK_INTERVALS_S[1, :705, 0].copy()}
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,8 +95,8 @@ def _fields(
     rough_ms = rough[columns] / 1024
     code_ms = range_ms - rough_ms
     phase_ms = signals["phase_cycles"] * wavelength_m / _LIGHT_MILLISECOND_M - rough_ms
-    lock_ms = np.where(signals["flags"] & SLIP, 0, signals["lock_min_s"] * 1000)
-    lock = (_LOCK_STEPS_MS[level].searchsorted(lock_ms, "right") - 1).tolist()
+    lock_s = np.where(signals["flags"] & SLIP, 0, signals["lock_min_s"])
+    lock = (_LOCK_STEPS_S[level].searchsorted(lock_s, "right") - 1).tolist()
     half_cycle = 1, (signals["flags"] & HALF_CYCLE_UNRESOLVED > 0).tolist()
     cn0_dbhz = np.fmin(np.fmax(signals["cn0_dbhz"], 0), 63)  # NaN becomes 0, which means unknown
     per_satellite = [(8, (rough >> 10).tolist()), (10, rough.tolist())]  # DF397, DF398
@@ -143,7 +129,7 @@ def _groups(cells: _Cells) -> Iterator[range]:
     for system in dict.fromkeys(systems):
         first = systems.index(system)
         end = first + systems.count(system)
-        size = _MOST_CELLS // len(set(cells.signal_ids[cells.starts[first] : cells.starts[end]]))
+        size = CELL_LIMIT // len(set(cells.signal_ids[cells.starts[first] : cells.starts[end]]))
         for start in range(first, end, size):
             yield range(start, min(start + size, end))
 

@@ -1,0 +1,1 @@
+"""Success rates of ambiguity resolution, predicted from the geometry alone."""
