@@ -1,10 +1,7 @@
 """`rtk replay`"""
 
 import math
-import os
-import signal
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +9,7 @@ from typer import Argument, Option
 
 from rtk.cli import options
 from rtk.cli.errors import WRONG_USAGE, fail
+from rtk.cli.signals import leaving_on_signals
 
 if TYPE_CHECKING:
     from rtk.engine.settings import Settings
@@ -71,7 +69,7 @@ def command(
     base_antenna: options.BaseAntenna = None,
 ) -> None:
     """Solve a rover's and a base's logs, forward only, as a live run would."""
-    with _leaving_on_signals():
+    with leaving_on_signals():
         chosen = {
             "mode": mode,
             "systems": systems and systems.upper(),
@@ -118,22 +116,12 @@ def command(
             fail(error)
 
 
-@contextmanager
-def _leaving_on_signals() -> Iterator[None]:
-    """Until the replay starts there is nothing to flush, and a compilation would not yield."""
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    previous = [signal.signal(number, lambda *_: os._exit(0)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)
-
-
 def _settings(chosen: dict[str, Any], antex: Path | None) -> "Settings":
     from rtk.engine.settings import Settings
     from rtk.logs import LogError, load_antennas
 
+    if antex is None and chosen.keys() & {"rover_antenna", "base_antenna"}:
+        fail("an antenna's name is of no use without its calibration; add --antex", WRONG_USAGE)
     try:
         return Settings(**chosen, antennas=load_antennas(antex) if antex else {})
     except LogError as error:

@@ -1,19 +1,12 @@
 """Interleaves a base's records with a rover's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
+from rtk.engine.base import SAME_INSTANT_NS
+from rtk.engine.engine import Engine
+from rtk.engine.solution import Solution
 from rtk.gnss.observations import Epoch
-
-if TYPE_CHECKING:
-    from rtk.engine.engine import Engine
-    from rtk.engine.solution import Solution
-    from rtk.gnss.records import Record
-
-# Each receiver tags an epoch by its own clock, so tags of one instant differ.
-_SAME_INSTANT_NS = 25_000_000
+from rtk.gnss.records import Record
 
 
 def solve(
@@ -33,7 +26,7 @@ def solve_epochs(
         if not isinstance(record, Epoch):
             engine.add_rover(record)
             continue
-        latest_ns = record.time_ns + _SAME_INSTANT_NS
+        latest_ns = record.time_ns + SAME_INSTANT_NS
         while waiting is not None and (
             not isinstance(waiting, Epoch) or waiting.time_ns <= latest_ns
         ):

@@ -72,19 +72,23 @@ class LogPair:
         for record in self._navigation.navigation():
             tick()
             engine.add_navigation(record)
+        has_used_base = False
         for solution in solve_epochs(engine, self._rover.records(tick), self._base.records(tick)):
-            if self._base.is_finished:
+            has_used_base = has_used_base or (solution is not None and solution.age_s is not None)
+            if self._base.is_finished and not has_used_base:
                 self._check_overlap(rover_goes_on=True)
             yield Step(self.names[0], engine, solution, engine.take_events())
-        self._check_overlap(rover_goes_on=False)
+        if not has_used_base:
+            self._check_overlap(rover_goes_on=False)
+            self._check_contents(station)
+
+    def _check_contents(self, station: BaseStation) -> None:
         if not station.orbits.ephemerides():
             raise ReplayError(
                 "the logs hold no ephemerides; add --nav with a RINEX navigation file of that day"
             )
-        if station.info is None:
-            raise ReplayError(
-                "the base log does not say where the base is; give --base-ecef or --base-llh"
-            )
+        if station.info is None and self._settings.mode != "moving-base":
+            raise ReplayError("the base log holds no base position; give --base-ecef or --base-llh")
 
     def _check_overlap(self, *, rover_goes_on: bool) -> None:
         rover, base = self._rover, self._base

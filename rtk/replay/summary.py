@@ -15,16 +15,19 @@ class Summary:
         self.epochs: Counter[Fix | None] = Counter()
         self._first_ns: int | None = None
         self._last_ns = 0
+        self._status: Status | None = None
         self._first_fix_ns: int | None = None
         # Reasons that differ only in their numbers count as one.
         self._reason_counts: Counter[str] = Counter()
         self._reasons: dict[str, str] = {}
 
     def add(self, status: Status) -> None:
+        if status is self._status or status.time_ns is None:
+            return  # the engine passed over the epoch, or holds it for a moving base's
+        self._status = status
         self.epochs[status.fix] += 1
-        if status.time_ns is not None:
-            self._first_ns = self._first_ns or status.time_ns
-            self._last_ns = status.time_ns
+        self._first_ns = self._first_ns or status.time_ns
+        self._last_ns = status.time_ns
         if self._first_fix_ns is not None:
             return
         if status.fix is Fix.FIXED:

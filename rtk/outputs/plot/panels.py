@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from rtk.engine.solution import Fix
 from rtk.gnss.arrays import Floats
 from rtk.outputs.palette import FIX_COLOURS
 from rtk.outputs.plot.analysis import Analysis, distances_m, error_figures_m
@@ -16,7 +15,7 @@ from rtk.outputs.plot.track import Track
 INK = "#18212f"
 MUTED = "#5f6b7d"
 GRID = "#e4e8ee"
-_REFERENCE = "#aeb6c4"
+_REFERENCE = "#cdd3dd"
 _MOST_VECTOR_POINTS = 5000  # more would make an SVG or PDF slow to open
 _FIGURES = ("Horizontal\nRMS", "Horizontal\n95%", "Vertical\nRMS", "Vertical\n95%", "Worst\n3D")
 
@@ -68,7 +67,7 @@ def draw_track(axes: Axes, analysis: Analysis) -> None:
             style = {"marker": "o", "markersize": 5.5, "color": _REFERENCE, "mew": 0, "zorder": 1}
         east, north = reference_m[:, :2].T / size_m
         is_dense = len(east) > _MOST_VECTOR_POINTS
-        axes.plot(east, north, "", ls="", label="reference", rasterized=is_dense)[0].update(style)
+        axes.plot(east, north, ls="", label="reference", rasterized=is_dense)[0].update(style)
         axes.legend(loc="upper right", handletextpad=0)
     east_limits, north_limits = np.column_stack([centre_m - half_m, centre_m + half_m]) / size_m
     axes.set(xlim=east_limits, ylim=north_limits, xlabel=f"East, {unit}", ylabel=f"North, {unit}")
@@ -116,20 +115,25 @@ def draw_distribution(axes: Axes, error_enu_m: Floats) -> None:
         quantiles_m = np.maximum(np.quantile(sizes_m, shares, method="inverted_cdf"), 1e-4)
         axes.plot(quantiles_m, shares, line, color=colour, linewidth=1.4, label=label)
     widest_m = max(float(np.nanmax(np.abs(error_enu_m))), 0.05)
-    axes.set(xscale="log", xlim=(1e-3, 2 * widest_m), ylim=(0, 1.04), yticks=[0, 0.5, 0.95])
+    axes.set(
+        xscale="log", xlim=(1e-3, 2 * widest_m), ylim=(0, 1.04), yticks=[0.25, 0.5, 0.75, 0.95]
+    )
     axes.xaxis.set_major_formatter(FuncFormatter(lambda length_m, _: length_text(length_m)))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set_title("Share of epochs within a distance")
-    axes.legend(loc="lower right")
+    axes.set_title("Epochs within a distance")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0, borderaxespad=0.5)
 
 
 def draw_figures(axes: Axes, track: Track, error_enu_m: Floats) -> None:
     rows = [
-        (fix.value, FIX_COLOURS[fix], error_figures_m(error_enu_m[track.where(fix)])) for fix in Fix
+        (fix.value, colour, figures_m)
+        for fix, colour in FIX_COLOURS.items()
+        if (figures_m := error_figures_m(error_enu_m[track.where(fix)]))
     ]
-    rows = [row for row in (*rows, ("all", INK, error_figures_m(error_enu_m))) if row[2]]
-    axes.set(xlim=(-0.45, len(_FIGURES)), ylim=(5.3, -1))
+    if len(rows) > 1:
+        rows.append(("all", INK, error_figures_m(error_enu_m)))
+    axes.set(xlim=(-0.45, len(_FIGURES)), ylim=(len(rows) + 0.5, -1.1))
     axes.set_axis_off()
     _table_row(axes, -0.3, _FIGURES, MUTED)
     for line, (name, colour, figures_m) in enumerate(rows, 1):

@@ -64,8 +64,9 @@ def report(analysis: Analysis) -> Figure:
     if analysis.error_enu_m is None:
         panels.draw_track(figure.add_subplot(page[0]), analysis)
         return figure
-    left = page[0].subgridspec(2, 1, height_ratios=(1.3, 1), hspace=0.24)
-    below = left[1].subgridspec(2, 1, height_ratios=(1, 1.15), hspace=0.25)
+    table_lines = 3.5 + sum(analysis.track.where(fix).any() for fix in Fix)
+    left = page[0].subgridspec(2, 1, height_ratios=(26 - table_lines, 9 + table_lines), hspace=0.24)
+    below = left[1].subgridspec(2, 1, height_ratios=(7, table_lines), hspace=0.25)
     panels.draw_track(figure.add_subplot(left[0]), analysis)
     panels.draw_distribution(figure.add_subplot(below[0]), analysis.error_enu_m)
     panels.draw_figures(figure.add_subplot(below[1]), analysis.track, analysis.error_enu_m)
