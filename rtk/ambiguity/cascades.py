@@ -1,7 +1,7 @@
 """Set transformations that go from long wavelengths to short, and the geometry-free model.
 
 TCAR and CIR are bootstrapping on this model with such a transformation (Teunissen, Joosten and
-Tiberius 2002).
+Tiberius, A Comparison of TCAR, CIR and LAMBDA).
 """
 
 from collections.abc import Mapping

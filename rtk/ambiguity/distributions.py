@@ -1,4 +1,6 @@
-"""The fixed solution and the distributions that come of fixing (Teunissen 2010, section 4).
+"""The fixed solution and the distributions that come of fixing.
+
+After Teunissen, Mixed Integer Estimation and Validation for Next Generation GNSS, section 4.
 
 `cross_covariance` has a row for each parameter and a column for each ambiguity. The estimators work
 on the decorrelated ambiguities. Bootstrapping's mass function is exact; the others' is simulated.
