@@ -10,8 +10,11 @@ from typing import Any
 _HOMES = {
     "Engine": "rtk.engine.engine",
     "Fix": "rtk.engine.solution",
+    "Log": "rtk.logs",
+    "LogError": "rtk.logs",
     "Settings": "rtk.engine.settings",
     "Solution": "rtk.engine.solution",
+    "solve": "rtk.replay",
 }
 
 __all__ = sorted(_HOMES)

@@ -6,6 +6,8 @@ import sys
 
 import typer
 
+from rtk.cli import demo, inspect, mountpoints, plan, plot, replay, resolve, run, simulate
+
 app = typer.Typer(
     help="A real-time RTK GNSS engine.",
     add_completion=False,
@@ -13,11 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for _module in (demo, run, replay, inspect, plot, mountpoints, resolve, plan, simulate):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
 @app.callback()
 def _start() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s", stream=sys.stderr)
+    logging.basicConfig(format="%(levelname)s %(message)s", stream=sys.stderr)
+    logging.getLogger("rtk").setLevel(logging.INFO)
 
 
 def main() -> None:

@@ -25,7 +25,8 @@ def zenith_troposphere_m(lat_rad: float, height_m: float) -> float:
 
 def troposphere_slant_factor(elevation_rad: Floats) -> Floats:
     """Black and Eisner's mapping function, good above five degrees."""
-    return 1.001 / np.sqrt(0.002001 + np.sin(elevation_rad) ** 2)
+    factor: Floats = 1.001 / np.sqrt(0.002001 + np.sin(elevation_rad) ** 2)
+    return factor
 
 
 def troposphere_m(lat_rad: float, height_m: float, elevation_rad: Floats) -> Floats:

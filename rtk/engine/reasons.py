@@ -1,0 +1,54 @@
+"""Why there is no fix, in one sentence that names the stage at which the epoch fell short."""
+
+from rtk.engine.solution import SatelliteCounts
+
+NO_ROVER = "The rover has sent no observations yet."
+NO_BASE = "The base has sent no observations for this time; check its stream."
+NOT_SIMULTANEOUS = "A moving base must measure at the same instants as the rover, and it does not."
+NO_BASE_SOLUTION = "The moving base has too few satellites for a position of its own."
+NO_PHASE = "Rover and base share too few carrier phases; give both antennas more open sky."
+FIXING_OFF = "Integer fixing is off, since the estimator is set to {estimator}."
+TOO_FEW_PHASES = "Too few satellites have a clean carrier phase to check a fix."
+NOT_PRECISE = "The float ambiguities are not yet precise enough to fix."
+RIVAL = "Another set of integers fits almost as well as the best one."
+MISFIT = "No set of integers fits the phases, as happens with strong multipath or obstruction."
+STEP_LIMIT = "The integer search reached its step limit."
+WEAK_GEOMETRY = "The satellites that can be fixed do not give a centimetre position."
+WRONG_LENGTH = "The best integers contradict the configured baseline length."
+NUMERICAL = "The filter restarted, since rounding errors had spoiled its covariance."
+
+_NEEDED = 4
+
+
+def no_position(counts: SatelliteCounts) -> str:
+    if counts.tracked < _NEEDED:
+        return f"The rover tracks only {counts.tracked} satellites; give its antenna open sky."
+    if counts.with_orbit <= _NEEDED and counts.with_orbit < counts.tracked:
+        return (
+            f"Only {counts.with_orbit} of the {counts.tracked} tracked satellites have a valid "
+            "ephemeris; enable ephemeris messages in a stream, or pass --nav."
+        )
+    return f"The ranges of the {counts.with_orbit} satellites with an orbit give no position."
+
+
+def no_base_position(station_id: str) -> str:
+    station = f" for station {station_id}" if station_id else ""
+    return (
+        f"The base has sent no position{station}; enable its message 1005 or 1006, "
+        "or pass --base-ecef or --base-llh."
+    )
+
+
+def stale(age_s: float, max_age_s: float) -> str:
+    return f"The corrections are {age_s:.0f} s old, beyond the limit of {max_age_s:g} s."
+
+
+def few_in_common(counts: SatelliteCounts) -> str:
+    return (
+        f"Rover and base share only {counts.common} usable satellites of the rover's "
+        f"{counts.with_orbit}; check that both track the same systems."
+    )
+
+
+def misplaced_base(off_m: float) -> str:
+    return f"The base position is {off_m:.0f} m from the base's own code solution; correct it."

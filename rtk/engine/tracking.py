@@ -1,0 +1,131 @@
+"""Follows one receiver's signals from epoch to epoch, and numbers their unbroken phase arcs.
+
+Every epoch passes through here, paired or not, so a slip flagged in a skipped epoch still counts.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from rtk.gnss.arrays import Integers, Table
+from rtk.gnss.observations import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch
+from rtk.gnss.signals import (
+    BAND_LIMIT,
+    BAND_STRIDE,
+    SATELLITE_LIMIT,
+    SPEED_OF_LIGHT_MPS,
+    SYSTEM_LETTERS,
+    SYSTEM_STRIDE,
+)
+from rtk.gnss.time import SECOND_NS
+
+_CODE_LIMIT = BAND_LIMIT * BAND_STRIDE
+_CODES_PER_SATELLITE = 12
+_HALF_CYCLE_STATE = HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED
+_LOCK_ROUNDING_S = 0.05
+
+_LAST_SEEN = np.dtype(
+    [
+        ("code", np.int16),
+        ("half_cycle", np.int16),
+        ("arc", np.int32),
+        ("time_ns", np.int64),
+        ("lock_min_s", np.float64),
+    ]
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class TrackedEpoch:
+    time_ns: int
+    signals: Table  # `SIGNAL` rows in order of satellite and code
+    arcs: Integers  # for each signal; the number changes when the ambiguity may have
+    satellites: Integers  # those with a pseudorange, in order
+    sent_ns: Integers  # for each of them, by its own clock
+
+
+class Tracker:
+    def __init__(self, systems: str) -> None:
+        self._wanted = np.array([letter in systems for letter in SYSTEM_LETTERS])
+        self._last_seen = np.zeros((SATELLITE_LIMIT, _CODES_PER_SATELLITE), _LAST_SEEN)
+        self._arc_count = 0
+
+    def follow(self, epoch: Epoch) -> TrackedEpoch:
+        order = _wanted_rows(epoch.signals, self._wanted)
+        signals = epoch.signals.take(order)
+        arcs, satellites, sent_ns = np.zeros((3, len(signals)), np.int64)
+        self._arc_count = _number_arcs(
+            signals, epoch.time_ns, self._last_seen, self._arc_count, arcs
+        )
+        count = _list_satellites(signals, epoch.time_ns, satellites, sent_ns)
+        return TrackedEpoch(epoch.time_ns, signals, arcs, satellites[:count], sent_ns[:count])
+
+
+@njit(cache=True)
+def _wanted_rows(signals: Table, wanted: Table) -> Integers:
+    """The rows of the wanted systems, by insertion sort: they come nearly in order."""
+    rows, keys = np.empty(len(signals), np.int64), np.empty(len(signals), np.int64)
+    count = 0
+    for row in range(len(signals)):
+        satellite, code = signals[row]["satellite"], signals[row]["code"]
+        if not (0 < satellite < SATELLITE_LIMIT and 0 < code < _CODE_LIMIT):
+            continue
+        if wanted[satellite // SYSTEM_STRIDE]:
+            key, place = satellite * _CODE_LIMIT + code, count
+            while place and keys[place - 1] > key:
+                rows[place], keys[place] = rows[place - 1], keys[place - 1]
+                place -= 1
+            rows[place], keys[place] = row, key
+            count += 1
+    return rows[:count]
+
+
+@njit(cache=True)
+def _number_arcs(
+    signals: Table, time_ns: int, last_seen: Table, arc_count: int, arcs: Integers
+) -> int:
+    for row in range(len(signals)):
+        signal = signals[row]
+        slots = last_seen[signal["satellite"]]
+        last = slots[0]
+        for slot in slots:
+            if slot["code"] == signal["code"]:
+                last = slot
+                break
+            if slot["time_ns"] < last["time_ns"]:
+                last = slot
+        if math.isnan(signal["phase_cycles"]):
+            if signal["flags"] & SLIP and last["code"] == signal["code"]:
+                last["code"] = 0
+            continue
+
+        gap_s = (time_ns - last["time_ns"]) / SECOND_NS
+        half_cycle = signal["flags"] & _HALF_CYCLE_STATE
+        if (
+            last["code"] != signal["code"]
+            or signal["flags"] & SLIP
+            or half_cycle != last["half_cycle"]
+            or signal["lock_max_s"] + _LOCK_ROUNDING_S < max(gap_s, last["lock_min_s"])
+            or signal["lock_min_s"] < last["lock_min_s"]
+        ):
+            arc_count += 1
+            last["arc"] = arc_count
+        last["code"], last["half_cycle"] = signal["code"], half_cycle
+        last["time_ns"], last["lock_min_s"] = time_ns, signal["lock_min_s"]
+        arcs[row] = last["arc"]
+    return arc_count
+
+
+@njit(cache=True)
+def _list_satellites(signals: Table, time_ns: int, satellites: Integers, sent_ns: Integers) -> int:
+    """The time tag less the pseudorange is the time of sending, whatever the receiver's clock."""
+    count = 0
+    for signal in signals:
+        is_listed = count > 0 and satellites[count - 1] == signal["satellite"]
+        if not is_listed and 0 < signal["pseudorange_m"] < SPEED_OF_LIGHT_MPS:
+            satellites[count] = signal["satellite"]
+            sent_ns[count] = time_ns - int(signal["pseudorange_m"] / SPEED_OF_LIGHT_MPS * SECOND_NS)
+            count += 1
+    return count
