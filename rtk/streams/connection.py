@@ -1,5 +1,6 @@
 """What every kind of connection has in common."""
 
+import asyncio
 import os
 import socket
 import ssl
@@ -49,6 +50,22 @@ class Connection(ABC):
     def write(self, data: bytes) -> None:
         """Send a few bytes without waiting."""
         raise LinkError("this kind of stream cannot send")
+
+
+async def wait_until_readable(descriptor: int) -> None:
+    loop, readable = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(descriptor, readable.set)
+    try:
+        await readable.wait()
+    finally:
+        loop.remove_reader(descriptor)
+
+
+def raise_if_cancelled() -> None:
+    """For retry loops: a failure while closing a connection can mask the task's cancellation."""
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError
 
 
 def describe(error: BaseException) -> str:

@@ -15,7 +15,7 @@ from rtk.outputs.mqtt.backlog import Backlog
 from rtk.outputs.mqtt.session import Message, Session, open_session
 from rtk.outputs.mqtt.topics import Topics, encode
 from rtk.streams.backoff import Backoff
-from rtk.streams.connection import Endpoint, LinkError
+from rtk.streams.connection import Endpoint, LinkError, raise_if_cancelled
 from rtk.streams.health import Health
 from rtk.streams.mqtt import KEEPALIVE_S
 
@@ -79,8 +79,7 @@ class LivePublisher:
                 ) as session:
                     await self._serve(session)
             except LinkError as error:
-                if (task := asyncio.current_task()) and task.cancelling():
-                    raise asyncio.CancelledError from None
+                raise_if_cancelled()
                 self.health.report_down(str(error))
             await asyncio.sleep(backoff.next_delay_s(time.monotonic() - started_s))
 

@@ -1,15 +1,15 @@
 """The names of a rover's topics, and the form of what is sent on them."""
 
-import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from rtk.outputs.message import to_json
+
 DEFAULT_PREFIX = "rtk"
 
 _NAME = re.compile(r"\w[\w .-]{0,63}")
-_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
 
 def check_name(name: str) -> str:
@@ -22,7 +22,7 @@ def check_name(name: str) -> str:
 
 
 def encode(message: Mapping[str, Any]) -> bytes:
-    return _ENCODER.encode(message).encode()
+    return to_json(message).encode()
 
 
 @dataclass(frozen=True, slots=True)

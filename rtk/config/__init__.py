@@ -1,0 +1,1 @@
+"""The settings of `rtk run`, from a TOML file, the environment and flags."""

@@ -1,0 +1,1 @@
+"""`rtk run`: streams in, through the engine, to the outputs, until stopped."""

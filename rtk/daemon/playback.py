@@ -1,0 +1,93 @@
+"""Solves a recording again, entry by entry as the live run did."""
+
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+
+from rtk.daemon.processor import Processor
+from rtk.daemon.setup import Setup
+from rtk.engine.solution import Event
+from rtk.outputs.step import Step
+from rtk.streams.recording import (
+    Entry,
+    Kind,
+    RecordingError,
+    follows,
+    list_files,
+    parse_header,
+    read_entries,
+)
+
+
+class Playback:
+    """Of a folder, or one of its files. Anything wrong with them raises `RecordingError`."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            paths = list_files(path) if path.is_dir() else [path]
+            self._sizes = {part: part.stat().st_size for part in paths}
+        except OSError as error:
+            raise _unreadable(path, error) from None
+        self._read_bytes = 0
+        names = (name for part in paths if (setup := self._setup(part)) for name in setup.rovers)
+        self.names = tuple(dict.fromkeys(names))
+        if not self.names:
+            raise RecordingError(f"{path} holds no recording; give the folder named in --record")
+
+    @property
+    def share_read(self) -> float:
+        return min(self._read_bytes / max(sum(self._sizes.values()), 1), 1.0)
+
+    def steps(self, tick: Callable[[], None] = lambda: None) -> Iterator[Step]:
+        """Calls `tick` for each entry, since many may pass between two steps."""
+        processor, previous = None, None
+        base_events: dict[str, list[Event]] = {}
+        for part in self._sizes:
+            if processor is None or previous is None or not follows(previous, part):
+                if (setup := self._setup(part)) is None:
+                    continue
+                processor, base_events = Processor(setup), {}
+            previous = part
+            for entry in self._entries(part):
+                tick()
+                if entry.kind in (Kind.DATA, Kind.PAUSE) and entry.stream < len(processor.streams):
+                    yield from _with_base_events(processor, entry, base_events)
+
+    def _setup(self, part: Path) -> Setup | None:
+        """None for a file that was cut off before its header was whole."""
+        read_bytes = self._read_bytes
+        with closing(self._entries(part)) as entries:
+            header = next(entries, None)
+        self._read_bytes = read_bytes
+        try:
+            return None if header is None else Setup.from_json(parse_header(header))
+        except (ValueError, KeyError, TypeError, AttributeError, zlib.error):
+            raise RecordingError(
+                f"{part} has settings that this rtk does not know; upgrade to replay it"
+            ) from None
+
+    def _entries(self, part: Path) -> Generator[Entry, None, None]:
+        earlier_bytes = self._read_bytes
+        try:
+            with part.open("rb") as file:
+                for entry in read_entries(file):
+                    self._read_bytes = earlier_bytes + file.tell()
+                    yield entry
+        except OSError as error:
+            raise _unreadable(part, error) from None
+
+
+def _with_base_events(
+    processor: Processor, entry: Entry, waiting: dict[str, list[Event]]
+) -> Iterator[Step]:
+    for outcome in processor.process(entry):
+        if isinstance(outcome, Step):
+            yield outcome._replace(events=[*waiting.pop(outcome.name, ()), *outcome.events])
+        else:
+            for name in processor.engines:
+                waiting.setdefault(name, []).append(outcome)
+
+
+def _unreadable(path: Path, error: OSError) -> RecordingError:
+    return RecordingError(f"cannot read {path} ({error.strerror}); check the path")

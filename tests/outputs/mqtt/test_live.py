@@ -1,0 +1,136 @@
+import asyncio
+import signal
+import ssl
+import subprocess
+from contextlib import asynccontextmanager
+
+import pytest
+import trustme
+
+from rtk.outputs.mqtt import live
+from rtk.outputs.mqtt.topics import Topics, check_name
+from rtk.streams.connection import Endpoint
+from rtk.streams.health import Health
+from rtk.streams.url import parse_url
+from tools.peers import HOST, Mosquitto, Subscriber, until
+
+
+@asynccontextmanager
+async def publishing(url, ca_file=None, **options):
+    url = parse_url(url)
+    topics, health = Topics.of("mower", url.path), Health("mqtt", str(url))
+    publisher = live.LivePublisher(Endpoint(url, ca_file), topics, health, **options)
+    task = asyncio.create_task(publisher.run())
+    await health.tried.wait()
+    try:
+        yield publisher
+    finally:
+        task.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await task
+
+
+def publish(publisher, sequences, fix="fixed"):
+    for sequence in sequences:
+        publisher.position({"sequence": sequence, "fix": fix}, sequence * 10**9)
+
+
+def numbers(subscriber, *topics):
+    return [message["sequence"] for message in subscriber.on(*topics)]
+
+
+@pytest.mark.parametrize("qos", [0, 1, 2])
+async def test_topics_prefix_and_qos(tmp_path, qos):
+    with Mosquitto(tmp_path) as broker:
+        async with Subscriber(broker.port, qos=2) as seen:
+            async with publishing(f"{broker.url}/farm/gnss", qos=qos) as publisher:
+                publish(publisher, [1], "float")
+                publish(publisher, [2])
+                publisher.status({"reason": None})
+                publisher.event({"kind": "fix_gained"})
+            await until(lambda: seen.on("/online") == [True, False])
+        leaves = ["online", "position", "position", "fixed", "status", "event", "online"]
+        assert [(m.topic, m.qos) for m in seen.messages] == [
+            (f"farm/gnss/mower/{leaf}", qos) for leaf in leaves
+        ]
+        assert numbers(seen, "/fixed") == [2]
+
+        async with Subscriber(broker.port) as late:
+            await until(lambda: len(late.messages) == 2)
+        assert (late.on("/status"), late.on("/online")) == ([{"reason": None}], [False])
+
+
+async def test_position_and_backlog_hold_every_number_across_a_restart(tmp_path):
+    with Mosquitto(tmp_path, "persistence true", f"persistence_location {tmp_path}/") as broker:
+        async with Subscriber(broker.port, persistent=True) as seen, publishing(broker.url) as out:
+            out.status({"reason": "kept"})
+            publish(out, range(100))
+            await until(lambda: numbers(seen, "/position"))
+            broker.stop()
+            publish(out, range(100, 200))  # into a connection that is not yet known to be dead
+            await until(lambda: out.health.state == "down")
+            publish(out, range(200, 300))
+            out.event({"kind": "held"})
+            broker.start()
+            await until(lambda: out.health.state == "up")
+            publish(out, range(300, 400))
+            await until(lambda: set(numbers(seen, "/position", "/backlog")) == set(range(400)))
+            assert seen.on("/event") == [{"kind": "held"}]
+    assert not set(numbers(seen, "/position", "/fixed")) & set(range(100, 300))
+
+
+async def test_a_frozen_broker_is_noticed_and_costs_no_solution(tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "PATIENCE_S", 0.5)
+    with Mosquitto(tmp_path) as broker:
+        async with Subscriber(broker.port) as seen, publishing(broker.url) as publisher:
+            broker.process.send_signal(signal.SIGSTOP)
+            publish(publisher, range(1500))  # more than may be under way at once
+            await until(lambda: publisher.health.error == "the broker stopped answering")
+            monkeypatch.setattr(live, "PATIENCE_S", 30)
+            broker.process.send_signal(signal.SIGCONT)
+            await until(lambda: set(numbers(seen, "/backlog")) == set(range(1500)), poll_s=0.05)
+
+
+async def test_the_backlog_keeps_the_newest_and_counts_the_rest(tmp_path):
+    broker = Mosquitto(tmp_path)
+    async with publishing(broker.url, backlog_s=60) as publisher:
+        publish(publisher, range(100))
+        assert publisher.health.error == "connection refused"
+        assert (len(publisher.backlog), publisher.backlog.dropped) == (60, 40)
+        assert publisher.backlog.take().time_ns == 40 * 10**9
+
+
+@pytest.mark.parametrize(
+    ("password", "is_trusted", "error"),
+    [("s3cret", True, None), ("wrong", True, "rejected the login"), ("s3cret", False, "trusted")],
+)
+async def test_login_and_tls(tmp_path, program, password, is_trusted, error):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert(HOST).private_key_and_cert_chain_pem.write_to_path(tmp_path / "own.pem")
+    passwords = tmp_path / "passwords"
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "me", "s3cret"], check=True)
+    settings = (
+        f"certfile {tmp_path}/own.pem",
+        f"keyfile {tmp_path}/own.pem",
+        f"password_file {passwords}",
+        "allow_anonymous false",
+    )
+    tls = ssl.create_default_context(cafile=tmp_path / "ca.pem")
+    with Mosquitto(tmp_path, *settings) as broker:
+        url = f"mqtts://me:{password}@{HOST}:{broker.port}"
+        async with (
+            Subscriber(broker.port, login=("me", "s3cret"), tls=tls) as seen,
+            publishing(url, tmp_path / "ca.pem" if is_trusted else None) as publisher,
+        ):
+            publish(publisher, [1])
+            if error:
+                assert error in publisher.health.error
+            else:
+                await until(lambda: numbers(seen, "/position") == [1])
+
+
+@pytest.mark.parametrize("name", ["", "a/b", "+", "a#", "$SYS", "a\n", "..", "x" * 65])
+def test_a_name_cannot_reach_other_topics(name):
+    with pytest.raises(ValueError, match="cannot name a rover"):
+        check_name(name)
