@@ -8,9 +8,10 @@ import secrets
 import shutil
 import socket
 import subprocess
+import sys
 import time
 import tty
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,28 @@ async def until(condition, timeout_s=60.0, poll_s=0.002):
             raise TimeoutError(f"still false after {timeout_s} s: {condition.__code__}")
         await asyncio.sleep(poll_s)
     return result
+
+
+@asynccontextmanager
+async def rtk_run(*arguments, stderr=subprocess.DEVNULL):
+    """The daemon as a process of its own, which is killed if it outlives the block."""
+    command = [sys.executable, "-m", "rtk", "run", *map(str, arguments)]
+    process = await asyncio.create_subprocess_exec(*command, stderr=stderr)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.wait()
+
+
+def resident_mb(pid):
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def processor_s(pid):
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 class Mosquitto:

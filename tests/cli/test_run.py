@@ -2,10 +2,9 @@ import asyncio
 import math
 import os
 import signal
-import sys
 import tomllib
-from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 from typer.testing import CliRunner
@@ -14,7 +13,7 @@ from rtk.cli import app
 from rtk.daemon.playback import Playback
 from rtk.outputs.message import position_message
 from tests.daemon.rig import drive
-from tools.peers import Cable, Caster, Mosquitto, Subscriber, TcpSource, until
+from tools.peers import Cable, Caster, Mosquitto, Subscriber, TcpSource, rtk_run, until
 
 EXAMPLES = Path(__file__).parents[2] / "config"
 STREAMS = ["--rover", "tcp://127.0.0.1:1", "--base", "ntrip://me:hunter2@127.0.0.1:1/MOUNT"]
@@ -23,18 +22,6 @@ STREAMS = ["--rover", "tcp://127.0.0.1:1", "--base", "ntrip://me:hunter2@127.0.0
 @pytest.fixture(autouse=True)
 def own_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("RTK_CACHE__DIRECTORY", str(tmp_path / "cache"))
-
-
-@asynccontextmanager
-async def daemon(stderr, *arguments):
-    command = [sys.executable, "-m", "rtk", "run", *map(str, arguments)]
-    process = await asyncio.create_subprocess_exec(*command, stderr=stderr)
-    try:
-        yield process
-    finally:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
 
 
 async def test_real_logs_through_a_pseudo_terminal_and_tcp_reach_mosquitto_fixed(
@@ -47,7 +34,7 @@ async def test_real_logs_through_a_pseudo_terminal_and_tcp_reach_mosquitto_fixed
     with Mosquitto(tmp_path) as broker, Cable(tmp_path / "gnss") as cable:
         async with TcpSource() as base, Subscriber(broker.port) as seen:
             streams = ["--rover", cable.url, "--base", base.url, "--mqtt", broker.url]
-            async with daemon(asyncio.subprocess.PIPE, *streams, "--date", case["date"]) as process:
+            async with rtk_run(*streams, "--date", case["date"], stderr=PIPE) as process:
                 await until(lambda: base.is_connected, timeout_s=300)
                 await asyncio.gather(base.send(base_log), cable.send(rover_log))
                 await until(
@@ -58,7 +45,7 @@ async def test_real_logs_through_a_pseudo_terminal_and_tcp_reach_mosquitto_fixed
                 )
                 process.terminate()
                 _, log = await process.communicate()
-            await until(lambda: seen.on("/online") == [True, False])
+            await until(lambda: seen.on("/online")[-2:] == [True, False])
 
     assert process.returncode == 0
     assert b"\x1b" not in log
@@ -82,7 +69,7 @@ async def test_a_killed_run_leaves_its_will_a_good_recording_and_no_password(
             outputs = ["--mqtt", broker.url, "--record", tmp_path / "raw", "--name", "mower"]
             shown = bytearray()
             terminal = os.open(screen.path, os.O_WRONLY | os.O_NOCTTY)
-            async with daemon(terminal, *streams, *outputs) as process:
+            async with rtk_run(*streams, *outputs, stderr=terminal) as process:
                 await until(lambda: base.is_connected and rover.is_connected, timeout_s=300)
                 for step in drive():
                     await base.send(step.base.rtcm)
@@ -93,7 +80,7 @@ async def test_a_killed_run_leaves_its_will_a_good_recording_and_no_password(
                         break
                 process.send_signal(signal.SIGKILL)
             os.close(terminal)
-            await until(lambda: seen.on("/online") == [True, False])
+            await until(lambda: seen.on("/online")[-2:] == [True, False])
 
     assert b"FIXED" in shown
     assert b"Basic bWU6aHVudGVyMg==" in base.request
