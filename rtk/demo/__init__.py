@@ -1,0 +1,1 @@
+"""The whole live path on loopback, fed by the simulator."""
