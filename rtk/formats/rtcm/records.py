@@ -85,7 +85,7 @@ def _glonass(fields: Fields) -> UndatedEphemeris:
     terms["gamma"], terms["tau"] = fields["DF121"] * 2.0**-40, fields["DF124"] * 2.0**-30
     if not fields["DF131"]:
         del terms["n4"]
-    healthy = not (fields["DF108"] or fields["DF123"])
+    healthy = not fields["DF108"]  # not DF123, which Trimble receivers set for sound satellites
     return glonass_ephemeris(fields["DF038"], fields["DF040"] - 7, healthy, terms)
 
 
