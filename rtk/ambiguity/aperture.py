@@ -8,7 +8,7 @@ from rtk.ambiguity.decorrelation import Basis
 from rtk.ambiguity.search import search_each, squared_norms
 
 # The optimal test sums over all integer vectors. These many, this near the best, stand for them.
-_OPTIMAL_CANDIDATES = 256
+_OPTIMAL_CANDIDATES = 24, 256  # the first is usually room enough
 _OPTIMAL_MARGIN = 34.0  # a weight of 4e-8
 
 
@@ -20,14 +20,12 @@ def contenders(
     found, norms, complete = search_each(samples, lower, variances, 2, step_limit=step_limit)
     if test != "optimal":
         return found, norms, complete
-    more, more_norms, also_complete = search_each(
-        samples,
-        lower,
-        variances,
-        _OPTIMAL_CANDIDATES,
-        step_limit=step_limit,
-        margin=_OPTIMAL_MARGIN,
-    )
+    for count in _OPTIMAL_CANDIDATES:
+        more, more_norms, also_complete = search_each(
+            samples, lower, variances, count, step_limit=step_limit, margin=_OPTIMAL_MARGIN
+        )
+        if more_norms.shape[1] < count:
+            break
     more[:, :2], more_norms[:, :2] = found, norms
     return more, more_norms, complete & also_complete
 

@@ -1,7 +1,10 @@
 """The array types of this package, and the checks on what callers pass as arrays."""
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from rtk.ambiguity.factors import factorise
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -19,9 +22,10 @@ def checked_numbers(values: ArrayLike, name: str) -> Floats:
         raise ValueError(f"the rows of {name} differ in length; give a full array") from None
     if numbers.dtype.kind not in "iuf":
         raise ValueError(f"{name} must hold real numbers only")
-    if not np.isfinite(numbers).all():
+    numbers = numbers.astype(np.float64, order="C")
+    if not _largest(numbers.ravel()) < np.inf:
         raise ValueError(f"{name} must be finite; remove the entries that are NaN or infinite")
-    return numbers.astype(np.float64)
+    return numbers
 
 
 def checked_vector(values: ArrayLike, name: str, size: int) -> Floats:
@@ -43,17 +47,14 @@ def checked_covariance(covariance: ArrayLike, name: str = "the covariance") -> F
         matrix = matrix.reshape(1, 1)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} is not square: its shape is {matrix.shape}; give the full matrix")
-    sigmas = np.sqrt(np.abs(matrix.diagonal()))
-    asymmetric = np.abs(matrix - matrix.T) > _ASYMMETRY_TOLERANCE * sigmas * sigmas[:, None]
-    if asymmetric.any():
-        row, column = np.argwhere(asymmetric)[0] + 1
+    if (asymmetry := _symmetrise(matrix)) >= 0:
+        row, column = (index + 1 for index in divmod(asymmetry, len(matrix)))
         raise ValueError(
             f"{name} is not symmetric: row {row}, column {column} differs from its mirror image; "
             "give both triangles"
         )
-    matrix = matrix / 2 + matrix.T / 2
     try:
-        np.linalg.cholesky(matrix)
+        factorise(matrix)
     except np.linalg.LinAlgError:
         raise ValueError(
             f"{name} is not positive definite; leave out dependent entries, or give more digits"
@@ -64,7 +65,7 @@ def checked_covariance(covariance: ArrayLike, name: str = "the covariance") -> F
 def checked_problem(ambiguities: ArrayLike, covariance: ArrayLike) -> tuple[Floats, Floats]:
     matrix = checked_covariance(covariance)
     vector = checked_vector(ambiguities, "the ambiguities", len(matrix))
-    if np.abs(vector).max() >= _LARGEST_AMBIGUITY_CYCLES:
+    if _largest(vector) >= _LARGEST_AMBIGUITY_CYCLES:
         raise ValueError("the ambiguities are too large to have a fraction; subtract whole cycles")
     return vector, matrix
 
@@ -77,3 +78,25 @@ def check_rate(rate: float, name: str) -> None:
 def check_count(count: int, name: str) -> None:
     if not isinstance(count, int | np.integer) or count < 1:
         raise ValueError(f"{name} must be a whole number of at least 1, not {count}")
+
+
+@njit(cache=True)
+def _largest(numbers: Floats) -> float:
+    """The largest magnitude; infinite if any is NaN."""
+    largest = 0.0
+    for number in numbers:
+        largest = max(largest, abs(number) if number == number else np.inf)
+    return largest
+
+
+@njit(cache=True)
+def _symmetrise(matrix: Floats) -> int:
+    """Average the two triangles in place. Returns the flat index of a real difference, or -1."""
+    for row in range(len(matrix)):
+        for column in range(row + 1, len(matrix)):
+            scale = np.sqrt(abs(matrix[row, row] * matrix[column, column]))
+            difference = matrix[column, row] - matrix[row, column]
+            if abs(difference) > _ASYMMETRY_TOLERANCE * scale:
+                return row * len(matrix) + column
+            matrix[row, column] = matrix[column, row] = matrix[row, column] + difference / 2
+    return -1

@@ -12,9 +12,14 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from rtk.ambiguity.arrays import Floats, Integers, checked_covariance, checked_numbers
+from rtk.ambiguity.factors import factorise
+from rtk.ambiguity.kernels import inner_kernel
 
 # A swap must gain more than rounding errors can, or two ambiguities could trade places for ever.
 _SWAP_GAIN = 1 - 1e-6
+# Moving an ambiguity forward past several others has no such simple end, so it is rationed.
+_LEAP_GAIN = 0.9
+_LEAP_ROUNDS = 4
 # Transformations are held as floats, for BLAS. Below this size their products stay exact.
 _LARGEST_COEFFICIENT = 2.0**26
 # A start with larger coefficients would cost the transformed covariance too many digits.
@@ -63,7 +68,8 @@ def decorrelate_checked(covariance: Floats, given: ArrayLike | None = None) -> D
     if given is not None:
         return _reparametrise(covariance, checked_numbers(given, "the transform"))
     lower, variances = factorise(covariance)
-    transform, inverse_columns = np.eye(len(lower)), np.eye(len(lower))
+    transform = np.eye(len(lower))
+    inverse_columns = transform.copy()
     if not _reduce(lower, variances, transform, inverse_columns):
         raise ValueError(
             "the covariance is too close to singular to decorrelate; leave out dependent entries"
@@ -89,13 +95,6 @@ def _reparametrise(covariance: Floats, transform: Floats) -> Decorrelation:
         raise ValueError("the transform is not admissible; give integers with determinant 1 or -1")
     lower, variances = factorise(transform @ covariance @ transform.T)
     return Decorrelation(transform.astype(np.int64), inverse.astype(np.int64), lower, variances)
-
-
-def factorise(covariance: Floats) -> tuple[Floats, Floats]:
-    """L and the diagonal of D. Raises LinAlgError unless the matrix is positive definite."""
-    root = np.linalg.cholesky(covariance)
-    sigmas = root.diagonal()
-    return root / sigmas, sigmas * sigmas
 
 
 def reduce_combinations(covariance: Floats, combinations: Floats) -> Basis | None:
@@ -128,13 +127,33 @@ def find_basis(covariance: Floats, start: Floats | None = None) -> Basis | None:
 
 @njit(cache=True, error_model="numpy")
 def _reduce(lower: Floats, variances: Floats, rows: Floats, inverse_columns: Floats) -> bool:
-    """Flatten the conditional variances by swapping neighbours, in place. False on overflow."""
-    size = len(variances)
-    for k in range(size):
-        if not 0 < variances[k] < np.inf:
+    """Flatten the conditional variances, in place. False if the coefficients grow too large."""
+    for rounds in range(_LEAP_ROUNDS + 1):
+        if not _swap_neighbours(lower, variances, rows, inverse_columns):
             return False
-    k = 1
-    while k < size:
+        has_leapt = False
+        for k in range(len(variances)):
+            if not _shorten(lower, rows, inverse_columns, k):
+                return False
+            if rounds < _LEAP_ROUNDS:
+                for place in range(k, _earliest_gain(lower, variances, k), -1):
+                    _swap(lower, variances, rows, inverse_columns, place)
+                    has_leapt = True
+        if not has_leapt:
+            break
+    oversized = 0
+    for k in range(len(variances)):
+        for column in range(rows.shape[1]):
+            oversized += abs(rows[k, column]) > _LARGEST_COEFFICIENT
+    return oversized == 0
+
+
+@inner_kernel
+def _swap_neighbours(
+    lower: Floats, variances: Floats, rows: Floats, inverse_columns: Floats
+) -> bool:
+    k = min(1, len(variances))  # a literal 1 would compile the kernels below a second time
+    while k < len(variances):
         whole = np.rint(lower[k, k - 1])
         slope = lower[k, k - 1] - whole
         if variances[k] + slope * slope * variances[k - 1] < _SWAP_GAIN * variances[k - 1]:
@@ -145,17 +164,25 @@ def _reduce(lower: Floats, variances: Floats, rows: Floats, inverse_columns: Flo
             k = max(k - 1, 1)
         else:
             k += 1
-    for k in range(size):
-        if not _shorten(lower, rows, inverse_columns, k):
-            return False
-    for k in range(size):
-        for column in range(rows.shape[1]):
-            if abs(rows[k, column]) > _LARGEST_COEFFICIENT:
-                return False
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
+def _earliest_gain(lower: Floats, variances: Floats, k: int) -> int:
+    """The first place where ambiguity k would be more precise than the one that is there.
+
+    Swapping neighbours alone can leave the variances falling slowly over many places, which costs
+    success rate and search time (the deep insertions of Schnorr and Euchner).
+    """
+    place, variance = k, variances[k]
+    for j in range(k - 1, -1, -1):
+        variance += lower[k, j] * lower[k, j] * variances[j]
+        if variance < _LEAP_GAIN * variances[j]:
+            place = j
+    return place
+
+
+@inner_kernel
 def _shorten(lower: Floats, rows: Floats, inverse_columns: Floats, k: int) -> bool:
     """Integer Gauss transformations that bring row k of L within one half."""
     for j in range(k - 1, -1, -1):
@@ -173,7 +200,7 @@ def _shorten(lower: Floats, rows: Floats, inverse_columns: Floats, k: int) -> bo
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
 def _swap(lower: Floats, variances: Floats, rows: Floats, inverse_columns: Floats, k: int) -> None:
     """Let ambiguities k - 1 and k trade places."""
     j = k - 1
@@ -192,7 +219,7 @@ def _swap(lower: Floats, variances: Floats, rows: Floats, inverse_columns: Float
     _exchange(inverse_columns, k, inverse_columns.shape[1])
 
 
-@njit(cache=True)
+@inner_kernel
 def _exchange(matrix: Floats, k: int, columns: int) -> None:
     for column in range(columns):
         matrix[k - 1, column], matrix[k, column] = matrix[k, column], matrix[k - 1, column]

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from rtk.ambiguity.arrays import Floats, check_count, checked_covariance, checked_vector
 from rtk.ambiguity.bootstrapping import failure_rates, geometric_sigma
-from rtk.ambiguity.decorrelation import decorrelate, factorise
+from rtk.ambiguity.decorrelation import decorrelate
+from rtk.ambiguity.factors import factorise
 from rtk.ambiguity.search import STEP_LIMIT, search
 
 

@@ -11,8 +11,9 @@ from rtk.ambiguity.arrays import Floats, Integers, check_count, check_rate
 from rtk.ambiguity.bootstrapping import failure_rates, geometric_sigma, subset_size
 from rtk.ambiguity.cascades import lanes
 from rtk.ambiguity.critical import Test, check_test, critical_value
-from rtk.ambiguity.decorrelation import Basis, factorise, find_basis
+from rtk.ambiguity.decorrelation import Basis, find_basis
 from rtk.ambiguity.equivariant import weighted_mean
+from rtk.ambiguity.factors import factorise
 from rtk.ambiguity.parameters import Parameters, general_metric
 from rtk.ambiguity.search import REAL_TIME_STEP_LIMIT, bootstrap_each, search, squared_norms
 

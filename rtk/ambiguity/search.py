@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from rtk.ambiguity.arrays import Floats, Integers, Mask
+from rtk.ambiguity.kernels import inner_kernel
 
 STEP_LIMIT = 100_000_000  # about a second
 REAL_TIME_STEP_LIMIT = 200_000
@@ -44,11 +45,10 @@ def search(
 
     Only those with a squared norm of at most `bound`, and within `margin` of the best, count.
     """
-    found, norms, complete = search_each(
-        values[None], lower, variances, count, step_limit=step_limit, bound=bound, margin=margin
+    found, norms, slots, complete, kept = _run(
+        values[None], lower, variances, count, step_limit, bound, margin
     )
-    kept = norms[0].searchsorted(np.inf)
-    return Candidates(found[0, :kept], norms[0, :kept], bool(complete[0]))
+    return Candidates(found[0].take(slots[0, :kept], axis=0), norms[0, :kept], bool(complete[0]))
 
 
 def bootstrap_each(samples: Floats, lower: Floats, variances: Floats) -> Integers:
@@ -69,23 +69,38 @@ def search_each(
     count: int,
     *,
     step_limit: int,
-    bound: float = np.inf,
     margin: float = np.inf,
 ) -> tuple[Integers, Floats, Mask]:
     """`search` for each row: candidates, norms (infinite where there is none) and completeness."""
+    found, norms, slots, complete, kept = _run(
+        samples, lower, variances, count, step_limit, np.inf, margin
+    )
+    kept = max(kept, 2)
+    return found[np.arange(len(found))[:, None], slots[:, :kept]], norms[:, :kept], complete
+
+
+def _run(
+    samples: Floats,
+    lower: Floats,
+    variances: Floats,
+    count: int,
+    step_limit: int,
+    bound: float,
+    margin: float,
+) -> tuple[Integers, Floats, Integers, Mask, int]:
+    """Candidates, sorted norms, the row of each norm, completeness, and the most that any found."""
     problems, size = samples.shape
     found = np.zeros((problems, count, size), dtype=np.int64)
-    norms = np.full((problems, count), np.inf)
+    norms = np.empty((problems, count))
     slots = np.empty((problems, count), dtype=np.int64)
-    slots[:] = np.arange(count)
     complete = np.empty(problems, dtype=np.bool_)
-    _search_each(
-        np.ascontiguousarray(samples),
+    kept = _search_each(
+        np.ascontiguousarray(samples, dtype=np.float64),
         np.ascontiguousarray(lower),
-        1 / variances[:size],
+        np.reciprocal(variances[:size]),
         float(bound),
         float(margin),
-        int(step_limit),
+        min(int(step_limit), 2**62),
         found,
         norms,
         slots,
@@ -93,13 +108,7 @@ def search_each(
         np.empty((size + 4, size + 1)),
         np.empty(size + 1, dtype=np.int64),
     )
-    if margin < np.inf:
-        norms[norms > norms.min(axis=1, keepdims=True) + margin] = np.inf
-    order = norms.argsort(axis=1)
-    if count > 2:
-        order = order[:, : max(2, (norms < np.inf).sum(axis=1).max())]
-    each = np.arange(problems)[:, None]
-    return found[each, slots[each, order]], norms[each, order], complete
+    return found, norms, slots, complete, kept
 
 
 @njit(cache=True, error_model="numpy")
@@ -116,17 +125,21 @@ def _search_each(
     complete: Mask,
     work: Floats,
     stale: Integers,
-) -> None:
+) -> int:
+    kept = 0
     for n in range(len(samples)):
         for k in range(len(weights)):
-            work[k, 0] = samples[n, k]
-            stale[k] = 0
+            work[k, 0], stale[k] = samples[n, k], 0
+        for slot in range(norms.shape[1]):
+            norms[n, slot], slots[n, slot] = np.inf, slot
         complete[n] = _walk(
             lower, weights, bound, margin, step_limit, found[n], norms[n], slots[n], work, stale
         )
+        kept = max(kept, _rank(norms[n], slots[n], margin))
+    return kept
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
 def _walk(
     lower: Floats,
     weights: Floats,
@@ -174,20 +187,34 @@ def _walk(
             spent[k] = norm
             descending = True
         else:
-            _keep(integers, norm, found, norms, slots)
+            for j in range(size):
+                found[slots[0], j] = int(integers[j])
+            _sink(norms, slots, len(norms), norm, slots[0])
             radius = min(radius, min(norm + margin, norms[0]))
     return False
 
 
-@njit(cache=True)
-def _keep(integers: Floats, norm: float, found: Integers, norms: Floats, slots: Integers) -> None:
-    """Replace the worst candidate. `norms` is a heap, worst on top; `slots` names their rows."""
-    slot = slots[0]
-    for k in range(found.shape[1]):
-        found[slot, k] = int(integers[k])
+@inner_kernel
+def _rank(norms: Floats, slots: Integers, margin: float) -> int:
+    """Sort the heap, drop what is not within `margin` of the best, and count the rest."""
+    for last in range(len(norms) - 1, 0, -1):
+        norm, slot = norms[last], slots[last]
+        norms[last], slots[last] = norms[0], slots[0]
+        _sink(norms, slots, last, norm, slot)
+    kept = 0
+    for place in range(len(norms)):
+        if norms[place] > norms[0] + margin:
+            norms[place] = np.inf
+        kept += norms[place] < np.inf
+    return kept
+
+
+@inner_kernel
+def _sink(norms: Floats, slots: Integers, length: int, norm: float, slot: int) -> None:
+    """Replace the top of a heap that has the worst norm on top. `slots` names each norm's row."""
     parent, child = 0, 1
-    while child < len(norms):
-        if child + 1 < len(norms) and norms[child + 1] > norms[child]:
+    while child < length:
+        if child + 1 < length and norms[child + 1] > norms[child]:
             child += 1
         if norms[child] <= norm:
             break
