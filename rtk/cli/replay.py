@@ -1,7 +1,8 @@
 """`rtk replay`"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -69,7 +70,7 @@ def command(
     base_antenna: options.BaseAntenna = None,
 ) -> None:
     """Solve a rover's and a base's logs, forward only, as a live run would."""
-    with leaving_on_signals():
+    with leaving_on_signals(), ExitStack() as stack:
         chosen = {
             "mode": mode,
             "systems": systems and systems.upper(),
@@ -102,17 +103,16 @@ def command(
         from rtk.replay.console import run
         from rtk.replay.player import Player
         from rtk.replay.source import LogPair, ReplayError
-        from rtk.streams.recording import RecordingError
 
         try:
             if recording:
-                source = _playback(recording)
+                source = stack.enter_context(_playback(recording))
             else:
                 source = LogPair(name or "rover", settings, *logs, day)
             writers = _writers(out or [], inputs, _names(source, name), datum)
             prepare()
             run(Player(source, writers, speed), datum, broker, address)
-        except (LogError, RecordingError, ReplayError) as error:
+        except (LogError, ReplayError) as error:
             fail(error)
 
 
@@ -154,10 +154,15 @@ def _broker(mqtt: str | None, name: str | None) -> "Url | None":
         fail(f"--mqtt: {error}", WRONG_USAGE)
 
 
-def _playback(recording: Path) -> "Source":
+@contextmanager
+def _playback(recording: Path) -> "Iterator[Source]":
     from rtk.daemon.playback import Playback
+    from rtk.streams.recording import RecordingError
 
-    return Playback(recording)
+    try:
+        yield Playback(recording)
+    except RecordingError as error:
+        fail(error)
 
 
 def _names(source: "Source", name: str | None) -> Sequence[str]:

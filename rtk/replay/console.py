@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from rtk.engine.solution import Fix
+from rtk.outputs.layouts import printable
 from rtk.outputs.message import Datum
 from rtk.replay.player import Player
 from rtk.replay.source import LogPair, ReplayError
@@ -105,4 +106,4 @@ def _summarising(player: Player) -> Iterator[None]:
             for role, link in player.source.links.items()
             if link["damaged_frames"]
         ]
-    print("\n".join(lines), flush=True)
+    print("\n".join(map(printable, lines)), flush=True)

@@ -12,6 +12,7 @@ import pymap3d
 
 from rtk.engine.solution import Ambiguities, Base, Fix, Solution
 from rtk.gnss.time import SECOND_NS, from_calendar
+from rtk.outputs.files import open_writer
 
 START_NS = from_calendar(datetime(2024, 3, 3, 0, 0, 10))  # week 2304; in UTC still the day before
 PLACE = (-35.3155, 149.0101, 802.5)
@@ -47,6 +48,14 @@ def bare_solution(second=0.0, enu_m=(0.0, 0.0, 0.0)):
     """A single-point solution with everything unknown that may be."""
     unknown = dict.fromkeys(("baseline_enu_m", "velocity_enu_mps", "hdop", "age_s", "base"))
     return solution(second, enu_m, fix=Fix.SINGLE, ambiguities=Ambiguities(), **unknown)
+
+
+def write_solutions(path, solutions, *arguments, **options):
+    writer = open_writer(path, *arguments, **options)
+    for each in solutions:
+        writer.write(each)
+    writer.close()
+    return writer.path
 
 
 def write_grid(path, south_deg, west_deg, step_deg, nodes_m):

@@ -11,7 +11,14 @@ from rtk.engine.solution import Attitude, Base, Fix
 from rtk.outputs.files import LAYOUTS, OutputError, check_apart, open_writer
 from rtk.outputs.geoid import Geoid
 from rtk.outputs.message import Datum
-from tests.outputs.samples import PLACE, POSITION, bare_solution, level_grid, solution
+from tests.outputs.samples import (
+    PLACE,
+    POSITION,
+    bare_solution,
+    level_grid,
+    solution,
+    write_solutions,
+)
 
 TRACK = [
     bare_solution(0, (9, 9, 9)),
@@ -24,11 +31,7 @@ KML = {"": "http://www.opengis.net/kml/2.2"}
 
 
 def write(path, solutions=TRACK, *arguments, **options):
-    writer = open_writer(path, *arguments, **options)
-    for each in solutions:
-        writer.write(each)
-    writer.close()
-    return writer.path.read_bytes().decode()
+    return write_solutions(path, solutions, *arguments, **options).read_bytes().decode()
 
 
 @pytest.fixture

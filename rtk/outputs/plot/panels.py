@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,6 +44,7 @@ def draw_shares(axes: Axes, track: Track) -> None:
             left += share
     axes.set(xlim=(0, 1), ylim=(-0.5, 0.5))
     axes.set_axis_off()
+    _note(axes, f"of {len(track.rows):,} in the file; epochs without a position are not counted")
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderpad=0, handlelength=0.8, fontsize=10
     )
@@ -58,22 +60,22 @@ def draw_track(axes: Axes, analysis: Analysis) -> None:
     centre_m = (framed_m.max(axis=0) + framed_m.min(axis=0)) / 2
     shape = np.array(axes.bbox.size)
     half_m = 0.55 * shape * (np.maximum(np.ptp(framed_m, axis=0), 0.02) / shape).max()
-    unit, size_m = unit_for(max(half_m.max() / 2, 0.01))
+    unit, size_m = unit_for(half_m.max() / 4)
 
     _scatter(axes, analysis.track, points_m[:, 0] / size_m, points_m[:, 1] / size_m)
     if reference_m is not None:
-        style = {"marker": "+", "markersize": 14, "color": INK, "zorder": 5}
+        style = {"marker": "+", "markersize": 11, "mew": 1.5, "color": INK, "zorder": 5}
         if len(reference_m) > 1:
             style = {"marker": "o", "markersize": 5.5, "color": _REFERENCE, "mew": 0, "zorder": 1}
         east, north = reference_m[:, :2].T / size_m
         is_dense = len(east) > _MOST_VECTOR_POINTS
         axes.plot(east, north, ls="", label="reference", rasterized=is_dense)[0].update(style)
-        axes.legend(loc="upper right", handletextpad=0)
+        _legend(axes)
     east_limits, north_limits = np.column_stack([centre_m - half_m, centre_m + half_m]) / size_m
     axes.set(xlim=east_limits, ylim=north_limits, xlabel=f"East, {unit}", ylabel=f"North, {unit}")
     axes.set_title("Track")
     if outside := int((np.abs(points_m - centre_m) > half_m).any(axis=1).sum()):
-        _note(axes, f"{outside:,} outside this view")
+        _note(axes, f"{outside:,} outside this view", "center")
 
 
 def draw_series(axes: Axes, analysis: Analysis, days: Floats, axis: int) -> None:
@@ -95,7 +97,12 @@ def draw_series(axes: Axes, analysis: Analysis, days: Floats, axis: int) -> None
         if axis == 0:
             _note(axes, f"logarithmic beyond {length_text(linear_m)}")
     else:
-        unit, size_m = unit_for(max(float(np.nanmax(np.abs(values_m))) / 2, 0.01))
+        # Errors share one scale, so that the three can be compared.
+        scaled_m = values_m if analysis.error_enu_m is None else all_m
+        low_m, high_m = min(np.nanmin(scaled_m), -0.005), max(np.nanmax(scaled_m), 0.005)
+        unit, size_m = unit_for((high_m - low_m) / 5)
+        margin_m = 0.06 * (high_m - low_m)
+        axes.set_ylim((low_m - margin_m) / size_m, (high_m + margin_m) / size_m)
         values_m = values_m / size_m
         axes.set_ylabel(f"{name}, {unit}")
     _scatter(axes, analysis.track, days, values_m)
@@ -122,7 +129,7 @@ def draw_distribution(axes: Axes, error_enu_m: Floats) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_title("Epochs within a distance")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0, borderaxespad=0.5)
+    _legend(axes)
 
 
 def draw_figures(axes: Axes, track: Track, error_enu_m: Floats) -> None:
@@ -155,5 +162,9 @@ def _scatter(axes: Axes, track: Track, x: Floats, y: Floats) -> None:
         axes.plot(x[chosen], y[chosen], "o", color=colour, ms=size, mew=0, rasterized=is_dense)
 
 
-def _note(axes: Axes, text: str) -> None:
-    axes.set_title(text, loc="right", color=MUTED, fontsize=8.5, fontweight="normal")
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderpad=0, borderaxespad=0.5)
+
+
+def _note(axes: Axes, text: str, place: Literal["center", "right"] = "right") -> None:
+    axes.set_title(text, loc=place, color=MUTED, fontsize=8.5, fontweight="normal")

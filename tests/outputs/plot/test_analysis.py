@@ -4,18 +4,13 @@ import numpy as np
 import pytest
 
 from rtk.engine.solution import Fix
-from rtk.outputs.files import open_writer
 from rtk.outputs.plot.analysis import analyse, error_figures_m
 from rtk.outputs.plot.track import PlotError, read_track
-from tests.outputs.samples import START_NS, bare_solution, solution
+from tests.outputs.samples import START_NS, bare_solution, solution, write_solutions
 
 
 def track(path, solutions):
-    writer = open_writer(path)
-    for each in solutions:
-        writer.write(each)
-    writer.close()
-    return read_track(path)
+    return read_track(write_solutions(path, solutions))
 
 
 @pytest.mark.parametrize("extension", [".pos", ".csv", ".jsonl"])

@@ -45,8 +45,9 @@ function offsetChart(points, title, key) {
   const values = points.map((point) => point[key]);
   const middle = median(values);
   const [least, most] = extent(values).map((value) => value - middle);
-  const range = [Math.min(least, -0.01), Math.max(most, 0.01)];
-  const step = roundStep((range[1] - range[0]) / 4);
+  const [low, high] = [Math.min(least, -0.01), Math.max(most, 0.01)];
+  const step = roundStep((high - low) / 4);
+  const range = [Math.min(low, -step), Math.max(high, step)];
   const [unit, size] = lengthUnit(2 * step);
   const ticks = multiples(step, ...range).map((tick) => [tick, plain(tick / size)]);
   return { title: `${title}, ${unit}`, value: (point) => point[key] - middle, range, ticks };

@@ -44,7 +44,7 @@ function figures(position) {
     [
       "Ellipsoidal height",
       decimal(position?.height_m, 3, " m"),
-      aboveGeoid == null ? up : `${up} · ${decimal(aboveGeoid, 2, " m")} over geoid`,
+      aboveGeoid == null ? up : `${up} · ${decimal(aboveGeoid, 2, " m")} MSL`,
     ],
     attitude
       ? ["Heading", decimal(attitude.heading_deg, 1, "°"), `pitch ${decimal(attitude.pitch_deg, 1, "°")} · ${decimal(speed, 2, " m/s")}`]

@@ -5,6 +5,7 @@ import { decimal } from "./numbers.js";
 
 const USES = ["tracked", "used", "fixed"];
 const SYSTEMS = "GRECJ";
+const MARKER_RADIUS = 8.2;
 
 function satellites(rows) {
   const byName = new Map();
@@ -18,14 +19,34 @@ function satellites(rows) {
   return [...byName.values()].sort((a, b) => order(a) - order(b));
 }
 
-function marker({ name, azimuth, elevation, rank }) {
-  const radius = (100 * (90 - Math.max(elevation, 0))) / 90;
-  const angle = (azimuth * Math.PI) / 180;
+function projected(satellite) {
+  const radius = (100 * (90 - Math.max(satellite.elevation, 0))) / 90;
+  const angle = (satellite.azimuth * Math.PI) / 180;
+  return { ...satellite, x: radius * Math.sin(angle), y: -radius * Math.cos(angle) };
+}
+
+// Nudges overlapping markers apart, by a few degrees, so that every name can be read.
+function spread(markers) {
+  const pairs = markers.flatMap((a, index) => markers.slice(index + 1).map((b) => [a, b]));
+  for (let round = 0; round < 12; round++) {
+    for (const [a, b] of pairs) {
+      const push = Math.max(MARKER_RADIUS - Math.hypot(b.x - a.x, b.y - a.y) / 2, 0);
+      const angle = Math.atan2(b.y - a.y, b.x - a.x);
+      for (const [end, sign] of [[a, -1], [b, 1]]) {
+        end.x += sign * push * Math.cos(angle);
+        end.y += sign * push * Math.sin(angle);
+      }
+    }
+  }
+  return markers;
+}
+
+function marker({ name, azimuth, elevation, rank, x, y }) {
   return shape(
     "g",
-    { "data-use": USES[rank], transform: `translate(${radius * Math.sin(angle)} ${-radius * Math.cos(angle)})` },
+    { "data-use": USES[rank], transform: `translate(${x} ${y})` },
     shape("title", {}, `${name}: azimuth ${decimal(azimuth, 0, "°")}, elevation ${decimal(elevation, 0, "°")}`),
-    shape("circle", { r: 8.5 }),
+    shape("circle", { r: MARKER_RADIUS }),
     shape("text", {}, name),
   );
 }
@@ -42,7 +63,7 @@ function bars({ name, signals }) {
 
 export function showSky(rows) {
   const all = satellites(rows);
-  const placed = all.filter(({ elevation }) => elevation != null).sort((a, b) => a.rank - b.rank);
-  setChildren("sky", placed.map(marker));
+  const placed = all.filter(({ elevation }) => elevation != null);
+  setChildren("sky", spread(placed.map(projected)).map(marker));
   setChildren("signals", all.map(bars));
 }
