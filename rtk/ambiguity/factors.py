@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 _Floats = NDArray[np.float64]
 
+_SMALLEST_VARIANCE = 1e-290  # counts as zero, for the norms would overflow
+
 
 def factorise(covariance: _Floats) -> tuple[_Floats, _Floats]:
     """L and the diagonal of D. Raises LinAlgError unless the matrix is positive definite."""
@@ -25,7 +27,7 @@ def _eliminate(matrix: _Floats, variances: _Floats, scaled: _Floats) -> bool:
         for j in range(k):
             scaled[j] = matrix[k, j] * variances[j]
             variance -= matrix[k, j] * scaled[j]
-        if not 0 < variance < np.inf:
+        if not _SMALLEST_VARIANCE < variance < np.inf:
             return False
         variances[k], matrix[k, k] = variance, 1.0
         for row in range(k + 1, size):

@@ -164,6 +164,7 @@ def test_too_many_integers_leave_the_weak_ambiguities_real_and_say_so():
         ([1, 2], [[1, np.nan], [np.nan, 1]], "covariance must be finite"),
         ([1, 2], [[1, 2], [2, 1]], "not positive definite"),
         ([1, 2], [[1, 1], [1, 1]], "not positive definite"),
+        ([1], [[1e-320]], "not positive definite"),
         ([1, 2], [[1, 0], [0]], "differ in length"),
         ([], [], "empty"),
         ([1, np.inf], np.eye(2), "ambiguities must be finite"),

@@ -34,7 +34,7 @@ def test_the_rates_are_in_order_and_the_bounds_enclose_them(seed):
 
 
 def test_the_estimators_differ_clearly_without_decorrelation():
-    covariance = baseline_model(4, 2, code_m=0.3)["covariance"]
+    covariance = baseline_model(4, 2, code_m=0.1)["covariance"]
     rounding, bootstrapping, least_squares = (
         ambiguity.simulate_rates(
             covariance, estimator=name, transform=np.eye(8), samples=5000
