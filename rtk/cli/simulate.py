@@ -139,7 +139,7 @@ def _save(scenario: "Scenario", folder: Path, overwrite: bool) -> None:
     except OSError as error:
         fail(f"cannot write to {folder}: {error.strerror}; choose another --out")
     if not epochs:
-        fail("the rover saw no satellite; lower --elevation-mask, or shorten --outage")
+        fail("the rover saw no satellite; add --systems, lower --elevation-mask or drop --outage")
     typer.echo(f"Simulated {epochs} rover epochs into {folder}: {', '.join(_FILES)}")
 
 

@@ -43,6 +43,12 @@ def test_a_hundred_epochs_under_one_sky_are_ten_times_as_precise(day):
     assert np.median(one["adop"] / hundred["adop"]) == pytest.approx(10, rel=0.01)
 
 
+def test_a_session_of_hours_outlasts_its_satellites(day):
+    hours = day("--systems G --bands 1 --mode static --epochs 480")
+    assert hours["satellites"].min() >= 6
+    assert hours["success_rate"].min() > 0.999
+
+
 def test_the_satellites_are_those_that_the_simulator_tracks(day):
     signals = next(simulate(Scenario(elevation_mask_deg=25, bands=1))).base.epoch.signals
     at_ten = day("--bands 1 --elevation-mask 25")[60]

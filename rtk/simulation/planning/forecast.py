@@ -46,18 +46,18 @@ def forecast(plan: Plan, almanac: Almanac) -> list[Outlook]:
 
 
 def outlook(plan: Plan, almanac: Almanac, start: datetime) -> Outlook:
-    """Uses the satellites that stay above the mask from the first epoch to the last."""
+    """Uses the satellites that are in view at the first instant, each until it sets."""
     signals = plan.tracked_signals()
     groups = np.array_split(np.arange(plan.epochs), min(plan.epochs, _MOST_INSTANTS))
-    epochs = np.array([0, plan.epochs - 1, *(group.mean() for group in groups)])
+    epochs = np.array([group.mean() for group in groups])
     start_s = (from_utc(start) - almanac.time_ns) / SECOND_NS
     directions = _directions(plan, almanac, start_s + epochs * plan.interval_s)
     satellites = almanac.elements["satellite"]
     used = np.isin(satellites // SYSTEM_STRIDE, [signal.system for signal in signals])
-    used &= (directions[..., 2] > math.sin(math.radians(plan.elevation_mask_deg))).all(axis=0)
+    used &= plan.is_in_view(directions[0])
     channels = lay_out(satellites[used], signals, almanac.glonass_channels)
     counts = np.array([len(group) for group in groups], np.float64)
-    covariance = ambiguity_covariance(plan, channels, directions[2:, used], counts)
+    covariance = ambiguity_covariance(plan, channels, directions[:, used], counts)
     if covariance is None:
         return Outlook(start, int(used.sum()))
     variances = decorrelate(covariance).conditional_variances

@@ -1,9 +1,11 @@
 """What to predict."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, get_args
 
+from rtk.gnss.arrays import Floats, Mask
 from rtk.gnss.signals import SYSTEM_LETTERS
 from rtk.simulation.bands import Signal, choose_signals
 from rtk.simulation.scenario import Place, require_within
@@ -48,6 +50,9 @@ class Plan:
         require_within("the ionosphere in ppm", self.ionosphere_ppm, 0, 100)
         require_within("the troposphere in ppm", self.troposphere_ppm, 0, 100)
         self.tracked_signals()
+
+    def is_in_view(self, toward_enu: Floats) -> Mask:
+        return toward_enu[:, 2] > math.sin(math.radians(self.elevation_mask_deg))
 
     def tracked_signals(self) -> list[Signal]:
         return choose_signals(self.systems, self.bands, self.signals)

@@ -47,7 +47,8 @@ def _gives_position(channels: Channels, directions: Floats) -> bool:
 def _normal_matrix(plan: Plan, channels: Channels, has_ambiguity: Mask, toward: Floats) -> Floats:
     """One epoch's information on the unknowns that last, with its own unknowns eliminated."""
     lasting, passing = _design(plan, channels, has_ambiguity, toward)
-    scale = np.sqrt(2) * error_scale(toward[channels.row, 2])
+    scale = np.where(plan.is_in_view(toward), np.sqrt(2) * error_scale(toward[:, 2]), np.inf)
+    scale = scale[channels.row]
     sigmas_m = np.concatenate([plan.phase_sigma_m * scale, plan.code_sigma_m * scale])[:, None]
     lasting, passing = lasting / sigmas_m, passing / sigmas_m
     remainder: Floats = lasting - passing @ np.linalg.lstsq(passing, lasting, rcond=1e-10)[0]

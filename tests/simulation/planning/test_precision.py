@@ -68,5 +68,11 @@ def test_geometry_based_equals_least_squares_on_double_differences(mode):
     assert covariance == pytest.approx(np.linalg.inv(normal)[: count - 1, : count - 1], rel=1e-6)
 
 
+def test_a_satellite_that_has_set_adds_nothing():
+    directions = np.concatenate([TWO_AT_ZENITH, [[[0, 0, 1], [1, 0, 0]]]])
+    alone = covariance_for(TWO_AT_ZENITH, [1], model="geometry-free")
+    assert covariance_for(directions, [1, 50], model="geometry-free") == pytest.approx(alone)
+
+
 def test_three_satellites_give_no_position():
     assert covariance_for(np.array([[[0.6, 0, 0.8], [0, 0.6, 0.8], [0, 0, 1]]]), [1]) is None
