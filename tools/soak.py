@@ -148,7 +148,7 @@ class Soak:
 
     async def host_clock_step(self, epochs):
         true_ns, step_ns = time.time_ns, self.random.randint(-(10**18), 10**17)
-        with mock.patch("time.time_ns", lambda: true_ns() + step_ns):
+        with mock.patch("time.time_ns", side_effect=lambda: true_ns() + step_ns):
             await self.play(epochs)
 
     async def suffer_a_fault(self):

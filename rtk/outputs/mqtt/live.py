@@ -49,14 +49,16 @@ class LivePublisher:
         self._status: Message | None = None
         self._events: deque[Message] = deque(maxlen=_WAITING_EVENTS)
         self._held_up = asyncio.Event()
+        self._subscribers_may_be_away = False
 
     def position(self, message: Mapping[str, Any], time_ns: int) -> None:
         payload = encode(message)
-        if not self._try_send(Message(self._topics.position, payload, False, time_ns)):
+        is_sent = self._try_send(Message(self._topics.position, payload, False, time_ns))
+        if is_sent and message["fix"] == "fixed":
+            self._try_send(Message(self._topics.fixed, payload))
+        if not is_sent or self._subscribers_may_be_away:
             self.backlog.add(Message(self._topics.backlog, payload, False, time_ns))
             self._held_up.set()
-        elif message["fix"] == "fixed":
-            self._try_send(Message(self._topics.fixed, payload))
 
     def status(self, message: Mapping[str, Any]) -> None:
         self._status = Message(self._topics.status, encode(message), retain=True)
@@ -91,6 +93,7 @@ class LivePublisher:
 
     async def _serve(self, session: Session) -> None:
         self._session = session
+        self._subscribers_may_be_away = bool(self.backlog)
         for message in (*self._announcements, *filter(None, [self._status])):
             session.send(message)
         self._send_events(session)
@@ -112,6 +115,7 @@ class LivePublisher:
 
     async def _catch_up(self, session: Session) -> None:
         await asyncio.sleep(BACKLOG_DELAY_S)
+        self._subscribers_may_be_away = False
         with suppress(LinkError):
             while True:
                 await self._send_backlog(session)

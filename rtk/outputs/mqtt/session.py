@@ -1,15 +1,17 @@
 """One connection to a broker, and the messages that it has not yet confirmed."""
 
 import asyncio
-import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from itertools import islice
 from typing import NamedTuple
 
 import aiomqtt
 
 from rtk.streams.connection import Endpoint, LinkError
 from rtk.streams.mqtt import KEEPALIVE_S, connect
+
+_LOOKS = 4  # at the oldest unconfirmed message, within the patience
 
 
 class Message(NamedTuple):
@@ -20,25 +22,41 @@ class Message(NamedTuple):
 
 
 class Session:
+    """aiomqtt keeps the connection, and its paho client is told directly what to publish.
+
+    aiomqtt's own `publish` needs a task for each message and three turns of the event loop before
+    the first byte leaves. In a fleet, one turn can hold every other rover's epoch.
+    """
+
     def __init__(self, client: aiomqtt.Client, qos: int, patience_s: float) -> None:
-        self._client = client
         self._qos = qos
-        self._patience_s = patience_s
         self._progress = asyncio.Event()
-        self._watcher = asyncio.create_task(self._watch())
-        self._sending: dict[asyncio.Task[None], Message] = {}
+        self._sending: dict[int, tuple[Message, int]] = {}  # with the look it was sent at, by id
+        self._looks = 0
         self._failure: LinkError | None = None
+        self._paho = client._client
+        self._paho.on_publish = lambda _client, _data, mid, *_: self._confirm(mid)
+        loop = asyncio.get_running_loop()
+        self._paho.on_socket_register_write = lambda paho, _, sock: loop.add_writer(
+            sock, paho.loop_write
+        )
+        self._watchers = [
+            asyncio.create_task(self._watch_connection(client)),
+            asyncio.create_task(self._watch_confirmations(patience_s)),
+        ]
 
     @property
     def unconfirmed(self) -> list[Message]:
         """In the order of sending. The broker may or may not have them."""
-        return list(self._sending.values())
+        return [message for message, _ in self._sending.values()]
 
     def has_room(self, window: int) -> bool:
         return self._failure is None and len(self._sending) < window
 
     def send(self, message: Message) -> None:
-        self._sending[asyncio.create_task(self._publish(message))] = message
+        receipt = self._paho.publish(message.topic, message.payload, self._qos, message.retain)
+        self._sending[receipt.mid] = message, self._looks
+        self._paho.loop_write()
 
     async def wait_for_room(self, window: int) -> None:
         """Wait until fewer than `window` messages are unconfirmed, or raise `LinkError`."""
@@ -48,40 +66,36 @@ class Session:
             self._progress.clear()
             await self._progress.wait()
 
-    async def cancel(self) -> None:
-        self._fail("the connection is closed")
-        tasks = [self._watcher, *self._sending]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-
     async def wait_for_failure(self) -> None:
-        await asyncio.wait([self._watcher])
+        """Raises `LinkError` then."""
+        await asyncio.wait(self._watchers, return_when=asyncio.FIRST_COMPLETED)
         await self.wait_for_room(0)
 
-    async def _publish(self, message: Message) -> None:
-        try:
-            async with asyncio.timeout(self._patience_s if self._patience_s < math.inf else None):
-                await self._client.publish(
-                    message.topic, message.payload, self._qos, message.retain, timeout=math.inf
-                )
-        except TimeoutError:
-            self._fail("the broker stopped answering")
-        except aiomqtt.MqttError:
-            self._fail("the broker closed the connection")
-        else:
-            self._sending.pop(asyncio.current_task())  # type: ignore[arg-type]
-            self._progress.set()
+    async def cancel(self) -> None:
+        self._fail("the connection is closed")
+        for watcher in self._watchers:
+            watcher.cancel()
+        await asyncio.gather(*self._watchers, return_exceptions=True)
 
-    async def _watch(self) -> None:
-        # Nothing is subscribed, so this ends only with the connection.
+    def _confirm(self, mid: int) -> None:
+        self._sending.pop(mid, None)
+        self._progress.set()
+
+    async def _watch_connection(self, client: aiomqtt.Client) -> None:
         with suppress(aiomqtt.MqttError):
-            await anext(self._client.messages)
+            async for _ in client.messages:  # nothing is subscribed, so only the end comes
+                pass
         self._fail("the broker closed the connection")
+
+    async def _watch_confirmations(self, patience_s: float) -> None:
+        # Counting looks, not seconds, keeps a stall of our own from being blamed on the broker.
+        while all(self._looks - sent <= _LOOKS for _, sent in islice(self._sending.values(), 1)):
+            await asyncio.sleep(patience_s / _LOOKS)
+            self._looks += 1
+        self._fail("the broker stopped answering")
 
     def _fail(self, reason: str) -> None:
         self._failure = self._failure or LinkError(reason)
-        self._watcher.cancel()
         self._progress.set()
 
 

@@ -2,7 +2,7 @@ import asyncio
 import signal
 import ssl
 import subprocess
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import pytest
 import trustme
@@ -77,6 +77,19 @@ async def test_position_and_backlog_hold_every_number_across_a_restart(tmp_path)
             await until(lambda: set(numbers(seen, "/position", "/backlog")) == set(range(400)))
             assert seen.on("/event") == [{"kind": "held"}]
     assert not set(numbers(seen, "/position", "/fixed")) & set(range(100, 300))
+
+
+async def test_a_subscriber_that_returns_after_us_misses_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "BACKLOG_DELAY_S", 60)
+    broker = Mosquitto(tmp_path)
+    async with AsyncExitStack() as stack:
+        async with publishing(broker.url) as publisher:
+            publish(publisher, range(10))
+            stack.enter_context(broker)
+            await until(lambda: publisher.health.state == "up")
+            publish(publisher, range(10, 20))
+            seen = await stack.enter_async_context(Subscriber(broker.port))
+        await until(lambda: numbers(seen, "/backlog") == list(range(20)))
 
 
 async def test_a_frozen_broker_is_noticed_and_costs_no_solution(tmp_path, monkeypatch):

@@ -1,0 +1,47 @@
+"""docs/mqtt.md against what is really published."""
+
+import asyncio
+import json
+import re
+import sys
+from pathlib import Path
+
+import jsonschema
+
+from tests.daemon.rig import running
+from tools.peers import until
+
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "mqtt.md").read_text()
+
+
+def keys_of(message):
+    for key, value in message.items():
+        yield key
+        if isinstance(value, dict):
+            yield from keys_of(value)
+
+
+async def test_the_subscriber_works_and_every_key_is_described(receiver, caster, broker, seen):
+    [example] = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    example = example.replace('"localhost", 1883', f'"127.0.0.1", {broker.port}')
+    subscriber = await asyncio.create_subprocess_exec(
+        sys.executable, "-c", example, stdout=asyncio.subprocess.PIPE
+    )
+    try:
+        line = asyncio.create_task(subscriber.stdout.readline())
+        async with running(receiver, caster, mqtt={"url": broker.url}) as rig:
+            while not line.done():
+                await rig.play_until_fixed()
+                await asyncio.wait([line], timeout=0.5)
+            await until(lambda: seen.on("/status") and seen.on("/event") and seen.on("/fixed"))
+    finally:
+        subscriber.kill()
+        await subscriber.wait()
+
+    assert line.result().startswith(b"2025-06-02T")
+    schema = json.loads((DOCS / "position.schema.json").read_text())
+    jsonschema.validate(seen.on("/fixed")[0], schema)
+    described = set(re.findall(r"`(\w+)`", PAGE))
+    assert {*keys_of(seen.on("/status")[-1]), *keys_of(seen.on("/event")[-1])} <= described
+    assert {event["kind"] for event in seen.on("/event")} <= described
