@@ -63,8 +63,17 @@ class StreamClock:
 
     def learn_from(self, other: "StreamClock") -> None:
         """Take the week from a stream of the same period, if that one knows it better."""
-        if other.time_ns is not None and self.source < min(other.source, Source.DATA):
-            self.set_week(other.time_ns, min(other.source, Source.DATA))
+        if other.time_ns is None or self.source >= Source.DATA:
+            return
+        if self.time_ns is None:
+            self.set_week(other.time_ns, Source.GUESS)
+        # The other may have been silent for weeks, so its time of week has to bear it out.
+        elif (
+            other.source >= Source.DATA
+            and self.running
+            and _agrees(self.time_ns, WEEK_NS, other.time_ns)
+        ):
+            self.set_week(other.time_ns, Source.DATA)
 
     def set_week(self, near_ns: int, source: Source) -> None:
         self.anchor_ns, self.source = near_ns, source
@@ -82,6 +91,8 @@ class StreamClock:
         """After a long silence, whole weeks may have passed unseen."""
         if self.source is Source.DATA:
             self.source = Source.GUESS
+        if self.time_ns is not None:
+            self.try_host(self.time_ns, WEEK_NS)
 
     def leap_ns(self, time_ns: int) -> int:
         return (self.leap_seconds or leap_seconds_at(time_ns)) * SECOND_NS
@@ -125,7 +136,8 @@ class StreamClock:
     def try_host(self, tag_ns: int, period_ns: int) -> None:
         """Go by the host clock without waiting, if the observations are evidently of now."""
         host_ns = self._host_ns()
-        if self.live and host_ns and _agrees(tag_ns, period_ns, host_ns):
+        is_in_doubt = self.source < Source.DATA
+        if self.live and is_in_doubt and host_ns and _agrees(tag_ns, period_ns, host_ns):
             self.set_week(host_ns, Source.GUESS)
 
     def stop_waiting(self) -> None:

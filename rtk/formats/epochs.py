@@ -130,21 +130,22 @@ class EpochAssembler:
             if len(held) < MESSAGES_PER_EPOCH_LIMIT:
                 held.append(message)
             if 0 < step_ns < _LONG_SILENCE_NS and message.system != held[0].system:
-                self._jump(step_ns)
+                self._jump()
         elif held and 0 < message.time_ns - held[0].time_ns <= HOUR_NS:
-            self._jump(step_ns)
+            self._jump()
             self._interval_ns = message.time_ns - held[0].time_ns
             self._start(message)
+            # A step of whole weeks is the clock's own correction, and no silence.
+            if abs(nearest_with_phase(step_ns, WEEK_NS, 0)) > _LONG_SILENCE_NS:
+                self._clock.doubt()
         else:
             self._bad_tags += len(held)
             self._suspects = [message]
 
-    def _jump(self, step_ns: int) -> None:
+    def _jump(self) -> None:
         held, self._suspects = self._suspects, []
         self._start(held[0])
         self._open = held
-        if abs(step_ns) > _LONG_SILENCE_NS:
-            self._clock.doubt()
 
     def _note_late(self, message: Observations) -> None:
         """Some senders mark each system's message as the last. Wait for this one next time."""

@@ -26,11 +26,12 @@ class Timeline:
     ) -> None:
         self.epochs = 0
         self.assembler = EpochAssembler(clock, self, warnings)
-        self.tag_ns: int | None = None  # the latest time of week, until the week is certain
+        self.tag_ns: int | None = None  # the latest time of week
         self._clock, self._records = clock, records
         self._reader = EpochReader() if decodes_epochs else None
         self._dater = EphemerisDater(clock, warnings)
         self._waiting: deque[Observations | UndatedEphemeris] = deque(maxlen=WAITING_LIMIT)
+        self._ephemerides = 0
         self._first_tags_ns: dict[int, int] = {}  # by the period in which they repeat
 
     @property
@@ -42,9 +43,8 @@ class Timeline:
         is_tagged = tag_ns is not None and message.encoding is not Encoding.UNUSABLE
         if is_tagged and message.system != _GLONASS:
             self.tag_ns = tag_ns
-        if message.encoding is Encoding.RAWX and not (
-            clock.running and clock.source >= Source.DATA
-        ):
+        is_settled = clock.running and clock.source is Source.DATA
+        if message.encoding is Encoding.RAWX and not is_settled:
             clock.set_week(message.time_ns, Source.DATA)
         if clock.running and not self._waiting:
             self.assembler.add(message)
@@ -58,7 +58,8 @@ class Timeline:
         if clock.source < Source.DATA:
             self._dater.testify(undated, self.tag_ns)
         self._waiting.append(undated)
-        if clock.running or self.tag_ns is not None or len(self._waiting) >= _TAG_PATIENCE:
+        self._ephemerides += 1
+        if clock.running or self.tag_ns is not None or self._ephemerides >= _TAG_PATIENCE:
             self._release()
 
     def flush(self) -> None:
@@ -79,8 +80,7 @@ class Timeline:
 
     def _note_tag(self, tag_ns: int, period_ns: int) -> None:
         waited_ns = (tag_ns - self._first_tags_ns.setdefault(period_ns, tag_ns)) % period_ns
-        if self._clock.time_ns is None:
-            self._clock.try_host(tag_ns, period_ns)
+        self._clock.try_host(tag_ns, period_ns)
         if _WEEK_PATIENCE_NS < waited_ns < period_ns - _WEEK_PATIENCE_NS:
             self._clock.stop_waiting()
         # A GLONASS tag cannot tell the day, so it waits one epoch for another system's.

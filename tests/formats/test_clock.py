@@ -68,6 +68,12 @@ def test_the_week_in_rawx_overrules_a_date():
     assert seconds(decoder_with(date_ns=day(2020, 1, 1)).feed(wire.rawx(TOW_S))) == [TOW_S]
 
 
+def test_the_week_in_rawx_overrules_a_date_for_the_rtcm_beside_it():
+    decoder = decoder_with(date_ns=day(2020, 1, 1))
+    found = decoder.feed(b"".join(msm(GPS, TOW_S + i) + wire.rawx(TOW_S + i) for i in range(5)))
+    assert seconds(found)[-3:] == [TOW_S + 2, TOW_S + 3, TOW_S + 4]
+
+
 def test_a_replay_never_takes_the_week_from_the_host():
     decoder = decoder_with(now_ns=at(TOW_S, 2450))
     assert wire.decode(gps(TOW_S, 40), decoder) == []
@@ -197,6 +203,27 @@ def test_after_weeks_of_silence_the_data_tell_the_week_anew():
     found = decoder.feed(gps(100_000, 2) + almanac(toe_s=100_800, week=WEEK + 20) + gps(100_002, 3))
     assert seconds(found, WEEK + 20)[-3:] == [100_002, 100_003, 100_004]
     assert toes(found)[-1] == at(100_800, WEEK + 20)
+
+
+def test_a_stream_that_has_long_been_silent_does_not_mislead_another():
+    rover, base = decoder_with(live=True), decoder_with(live=True)
+    rover.feed(wire.rawx(100_000, week=WEEK - 3))
+    base.feed(gps(TOW_S - 5000, 3) + almanac() + gps(TOW_S, 2))
+    base.clock.learn_from(rover.clock)
+    assert seconds(base.feed(gps(TOW_S + 2, 1))) == [TOW_S + 2]
+
+
+def test_after_weeks_of_silence_a_live_stream_of_now_takes_the_hosts_week():
+    decoder = decoder_with(now_ns=at(TOW_S, 2450), live=True)
+    decoder.feed(gps(TOW_S, 3))
+    decoder.clock.now_ns = at(100_000, 2470)
+    assert seconds(decoder.feed(gps(100_000, 5)), 2470)[-3:] == [100_002, 100_003, 100_004]
+
+
+def test_a_stream_of_ephemerides_alone_soon_passes_each_on_at_once():
+    decoder = decoder_with(live=True)
+    assert len(decoder.feed(almanac(range(1, 20)))) == 19
+    assert toes(decoder.feed(gps_ephemeris(20))) == [at(302_400)]
 
 
 def test_only_so_many_messages_wait_for_the_week():

@@ -66,14 +66,15 @@ class LegacyDecoder:
         """Rows in the order of `SIGNAL`'s fields, from a message that passes `has_whole_body`."""
         layout = LAYOUTS[number]
         bits, left = int.from_bytes(payload), 8 * len(payload) - layout.header_bits
-        rows = []
+        rows: dict[int, list[Row]] = {}  # by satellite, since a faulty message may repeat one
         for _ in range(_satellite_count(payload, layout)):
             fields = []
             for width in layout.widths:
                 left -= width
                 fields.append(bits >> left & (1 << width) - 1)
-            rows += self._satellite_rows(layout.system, fields)
-        return rows
+            if fields[0] not in rows:
+                rows[fields[0]] = self._satellite_rows(layout.system, fields)
+        return [row for own in rows.values() for row in own]
 
     def _satellite_rows(self, system: System, fields: list[int]) -> list[Row]:
         number, code, channel, part, phase, lock, whole, cn0 = fields[:8]

@@ -50,6 +50,7 @@ _MEASUREMENT = np.dtype(
 _RANGE_VALID, _PHASE_VALID, _HALF_CYCLE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
 _LEAP_SECONDS_KNOWN = 1
 _PHASE_SIGMA_INVALID = 15
+_WEEK_LIMIT = 8191  # the year 2136
 _LOCK_CAP_MS = 64_500
 _MEASUREMENT_LIMIT = 1e10  # more than any range, phase or Doppler; infinity and NaN fail it too
 
@@ -73,6 +74,8 @@ def read_header(payload: bytes, station_id: str) -> tuple[Observations | None, i
     tow_s, week, leap_seconds, count, status = _HEADER.unpack_from(payload)
     if len(payload) != _HEADER.size + count * _MEASUREMENT.itemsize or not -1 < tow_s < 604_801:
         raise MalformedMessageError("RXM-RAWX does not hold what its header announces")
+    if week > _WEEK_LIMIT:
+        raise MalformedMessageError("RXM-RAWX has an impossible week")
     if not (week and count):
         return None, None
     # The tag is a whole number of nanoseconds at best; a double near 600000 resolves 0.1 ns.

@@ -71,6 +71,13 @@ def test_the_lock_time_is_an_interval(indicator, interval_s):
     assert epoch.signals[["lock_min_s", "lock_max_s"]].tolist() == [interval_s] * 2
 
 
+def test_a_satellite_that_a_message_repeats_is_used_once():
+    payload = legacy(TOW_S)[3:-3]
+    head, body = int.from_bytes(payload[:8]) ^ 3 << 4, int.from_bytes(payload[8:]) >> 3
+    (epoch,) = epochs(wire.rtcm(wire.pack((head, 64), (body, 125), (body, 125))))
+    assert list(map(code_name, epoch.signals["code"])) == ["1C", "2W"]
+
+
 def test_a_message_shorter_than_its_satellite_count_is_damaged():
     decoder = wire.dated_decoder()
     assert epochs(wire.rtcm(legacy(TOW_S)[3:-4]), decoder) == []

@@ -134,8 +134,13 @@ def test_a_receiver_that_has_no_time_yet_gives_nothing():
 
 @pytest.mark.parametrize(
     "payload",
-    [b"", rawx(TOW_S)[6:-3], struct.pack("<d", math.nan) + rawx(TOW_S)[14:-2]],
-    ids=["empty", "short", "no number"],
+    [
+        b"",
+        rawx(TOW_S)[6:-3],
+        struct.pack("<d", math.nan) + rawx(TOW_S)[14:-2],
+        rawx(TOW_S, week=65_535)[6:-2],
+    ],
+    ids=["empty", "short", "no number", "week past 64 bits of nanoseconds"],
 )
 def test_a_message_that_breaks_the_layout_counts_as_damaged(payload):
     decoder = wire.dated_decoder()
