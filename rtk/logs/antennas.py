@@ -22,7 +22,9 @@ def load_antennas(path: str | os.PathLike[str]) -> dict[str, Antenna]:
         try:
             for member in members(Path(path)):
                 antennas |= read_antex(_lines(member))
-        except (AntexError, RinexError) as error:
+        except RinexError as error:
+            raise LogError(f"{path}, {error}") from None
+        except AntexError as error:
             raise LogError(f"{path}, {error}; {_REMEDY}") from None
         except ArchiveDamageError as damage:
             raise LogError(f"{path} is an archive that {damage}; fetch it again") from None

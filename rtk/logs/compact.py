@@ -29,9 +29,10 @@ def _program() -> Path:
 def _feed(text: Iterator[bytes], pipe: IO[bytes], failures: list[Exception]) -> None:
     with suppress(BrokenPipeError), pipe:
         try:
-            for chunk in text:
-                pipe.write(chunk)
-            if not chunk.endswith(b"\n"):
+            last = b""
+            for last in filter(None, text):
+                pipe.write(last)
+            if not last.endswith(b"\n"):
                 pipe.write(b"\n")
         except BrokenPipeError:
             raise

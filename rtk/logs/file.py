@@ -10,7 +10,7 @@ from rtk.formats.clock import Source, StreamClock
 from rtk.formats.rinex.header import Header
 from rtk.formats.rinex.reader import RinexReader
 from rtk.formats.rinex.site import Site
-from rtk.formats.rinex.text import RinexError, plain_text
+from rtk.formats.rinex.text import REFETCH, RinexError, plain_text
 from rtk.formats.stream import StreamDecoder
 from rtk.gnss.records import Record
 from rtk.gnss.time import from_utc
@@ -20,6 +20,7 @@ from rtk.streams.files import Member
 from rtk.streams.unpack import ArchiveDamageError, Chunks
 
 MAX_WARNINGS = 20  # for each file; further damage is only counted
+MAX_DAMAGED_IN_A_ROW = 10_000
 MAX_NOISE_BYTES = 16 << 20  # in a row without a valid frame
 
 _logger = logging.getLogger("rtk.logs")
@@ -62,12 +63,12 @@ class LogFile(ABC):
         self, epochs: bool, site: Site | None, warn: Callable[[str], None]
     ) -> Iterator[Record]: ...
 
-    def _chunks(self, warn: Callable[[str], None]) -> Chunks:
+    def _salvaged(self, chunks: Chunks, warn: Callable[[str], None]) -> Chunks:
         try:
-            yield from self.member.chunks()
+            yield from chunks
         except ArchiveDamageError as damage:
             self.damaged += 1
-            warn(f"{self.name}: the archive {damage}; read it as far as it goes")
+            warn(f"{self.name}: the archive {damage}; used what it holds, but fetch it again")
 
     def _warn(self, text: str) -> None:
         if self._warnings == MAX_WARNINGS:
@@ -87,29 +88,35 @@ class RinexFile(LogFile):
         if self.header.file_type != "O":
             return "it is a RINEX navigation file, which goes with --nav"
         cause = "only damaged epochs" if self.damaged else "no epochs after its header"
-        return f"it has {cause}; fetch or convert it again"
+        return f"it has {cause}; {REFETCH}"
 
     def _read(
         self, epochs: bool, site: Site | None, warn: Callable[[str], None]
     ) -> Iterator[Record]:
         place = f"{self.name} (expanded)" if self.is_compact else self.name
+        damaged_before = 0
 
         def note(text: str) -> None:
             self.damaged += 1
             warn(text)
 
-        chunks = self._chunks(warn)
+        def note_line(number: int, text: str) -> None:
+            note(f"{place}, line {number}: {text}")
+            if self.damaged - damaged_before > MAX_DAMAGED_IN_A_ROW:
+                raise RinexError(
+                    number,
+                    f"more damaged records in a row than the limit of {MAX_DAMAGED_IN_A_ROW}",
+                )
+
+        chunks = self.member.chunks()
         if self.is_compact:
             chunks = compact.expand(plain_text(chunks), lambda text: note(f"{self.name}: {text}"))
-        reader = RinexReader(
-            chunks,
-            lambda number, text: note(f"{place}, line {number}: {text}"),
-            epochs=epochs,
-            site=site,
-        )
-        with closing(chunks):
+        with closing(self._salvaged(chunks, warn)) as chunks:
+            reader = RinexReader(chunks, note_line, epochs=epochs, site=site)
             try:
-                yield from reader
+                for record in reader:
+                    damaged_before = self.damaged
+                    yield record
             except RinexError as error:
                 raise LogError(f"{place}, {error}") from None
             finally:
@@ -157,7 +164,7 @@ class ReceiverFile(LogFile):
         self, decoder: StreamDecoder, warn: Callable[[str], None]
     ) -> Generator[list[Record], None, None]:
         frames = noise_bytes = 0
-        for chunk in self._chunks(warn):
+        for chunk in self._salvaged(self.member.chunks(), warn):
             yield decoder.feed(chunk)
             before, frames = frames, decoder.statistics.valid_frames
             noise_bytes = noise_bytes + len(chunk) if frames == before else 0

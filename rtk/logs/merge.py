@@ -78,7 +78,9 @@ def _unopened_cursors(files: Sequence[LogFile]) -> list[_Cursor]:
 def _first_epoch_ns(file: LogFile) -> int:
     with closing(file.records(quiet=True)) as records:
         times_ns = (record.time_ns for record in records if isinstance(record, Epoch))
-        return next(times_ns, _NO_EPOCHS)
+        first_ns = next(times_ns, _NO_EPOCHS)
+    file.member.read_bytes = 0  # a look ahead is no progress
+    return first_ns
 
 
 def _take_earliest(heap: list[_Cursor]) -> Generator[Record, None, list[_Cursor]]:

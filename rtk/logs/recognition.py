@@ -82,6 +82,7 @@ def _start(member: Member, size_bytes: int) -> bytes:
     except ArchiveDamageError as damage:
         if not start:
             raise LogError(f"{member.name} is an archive that {damage}; fetch it again") from None
+    member.read_bytes = 0
     if not start:
         raise LogError(f"{member.name} is empty; check that the logging or the download worked")
     return bytes(start)

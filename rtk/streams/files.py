@@ -1,6 +1,7 @@
 """Files, and the files inside zip archives, as chunks of their unpacked bytes."""
 
 import struct
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ MAX_ZIP_MEMBERS = 10_000
 
 _READ_BYTES = 1 << 14
 _ZIP_MAGIC = b"PK\x03\x04"
-_ZIP_HEADER = struct.Struct("<4s2xHH8xI4xHH")
+_ZIP_HEADER = struct.Struct("<4s2xHH4xII4xHH")
 _STORED, _DEFLATED, _BZIP2 = 0, 8, 12
 _ENCRYPTED, _SIZE_FOLLOWS = 1 << 0, 1 << 3
 
@@ -30,6 +31,7 @@ class Member:
     size_bytes: int  # as stored
     offset: int = 0
     zip_method: int | None = None
+    crc: int | None = None
     read_bytes: int = 0  # by the latest `chunks`
     compression: list[str] = field(default_factory=list)  # outermost first, once read
 
@@ -39,6 +41,8 @@ class Member:
         stored: Iterator[bytes] = self._stored()
         if self.zip_method in (_DEFLATED, _BZIP2):
             stored = (unpack.inflate if self.zip_method == _DEFLATED else unpack.bunzip)(stored)
+        if self.crc is not None:
+            stored = _checked(stored, self.crc)
         return unpack.unpacked(stored, self.compression)
 
     def _stored(self) -> Chunks:
@@ -50,6 +54,15 @@ class Member:
                 yield chunk
         if done < self.size_bytes and self.zip_method is not None:
             raise ArchiveDamageError("is cut short")
+
+
+def _checked(chunks: Iterator[bytes], expected_crc: int) -> Chunks:
+    crc = 0
+    for chunk in chunks:
+        crc = zlib.crc32(chunk, crc)
+        yield chunk
+    if crc != expected_crc:
+        raise ArchiveDamageError("is damaged")
 
 
 def members(path: Path) -> list[Member]:
@@ -70,12 +83,12 @@ def _zip_members(path: Path, size_bytes: int) -> list[Member]:
 
     try:
         with zipfile.ZipFile(path) as archive:
-            listed = [(info.header_offset, info.compress_size) for info in archive.infolist()]
+            listed = archive.infolist()
         if len(listed) > MAX_ZIP_MEMBERS:
             raise FileRefusedError(
                 f"holds more than {MAX_ZIP_MEMBERS} files; unpack those you need"
             )
-        found = [_zip_member(path, offset, size) for offset, size in listed]
+        found = [_zip_member(path, i.header_offset, (i.compress_size, i.CRC)) for i in listed]
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         found = list(_walk_zip(path, size_bytes))
     return [member for member in found if member and member.size_bytes]
@@ -87,16 +100,18 @@ def _walk_zip(path: Path, size_bytes: int) -> Iterator[Member | None]:
     for _ in range(MAX_ZIP_MEMBERS):
         if offset >= size_bytes or (member := _zip_member(path, offset, None)) is None:
             return
-        member.size_bytes = min(member.size_bytes, size_bytes - member.offset + 1)
+        # One byte more than is there, so that reading it finds the cut.
+        member.size_bytes = min(member.size_bytes, max(size_bytes - member.offset, 0) + 1)
         yield member
         offset = member.offset + member.size_bytes
 
 
-def _zip_member(path: Path, offset: int, size_bytes: int | None) -> Member | None:
+def _zip_member(path: Path, offset: int, listed: tuple[int, int] | None) -> Member | None:
+    """`listed` is the stored size and the CRC from the directory, if there is one."""
     with path.open("rb") as file:
         file.seek(max(offset, 0))
         header = file.read(_ZIP_HEADER.size).ljust(_ZIP_HEADER.size, b"\0")
-        magic, flags, method, stated_bytes, name_bytes, extra_bytes = _ZIP_HEADER.unpack(header)
+        magic, flags, method, crc, size_bytes, name_bytes, extra_bytes = _ZIP_HEADER.unpack(header)
         name = "".join(filter(str.isprintable, file.read(name_bytes).decode(errors="replace")))
         start = file.tell() + extra_bytes
     if magic != _ZIP_MAGIC:
@@ -105,6 +120,6 @@ def _zip_member(path: Path, offset: int, size_bytes: int | None) -> Member | Non
         raise FileRefusedError("is a zip archive with a password; unpack it first")
     if method not in (_STORED, _DEFLATED, _BZIP2):
         raise FileRefusedError(f"is a zip archive packed by method {method}; unpack it first")
-    if size_bytes is None:
-        size_bytes = path.stat().st_size if flags & _SIZE_FOLLOWS else stated_bytes
-    return Member(path, f"{path}/{name}", size_bytes, start, method)
+    if listed or flags & _SIZE_FOLLOWS:
+        size_bytes, crc = listed or (path.stat().st_size, None)
+    return Member(path, f"{path}/{name}", size_bytes, start, method, crc)

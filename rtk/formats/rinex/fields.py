@@ -56,7 +56,7 @@ def _digit(text: Table, at: int, line_end: int) -> int:
 
 @njit(cache=True)
 def _parse_line(
-    text: Table, start: int, end: int, columns: Integers, grades: bool, rows: Table, count: int
+    text: Table, start: int, end: int, columns: Integers, old: bool, rows: Table, count: int
 ) -> int:
     """Fill rows from `count` on. Returns the new count, or _DAMAGED."""
     column = 0
@@ -89,19 +89,19 @@ def _parse_line(
                 else:
                     cn0_dbhz = measured
             column += 1
-        if not (np.isnan(range_m) and np.isnan(phase_cycles)):
+        if not (np.isnan(range_m) and np.isnan(phase_cycles)) or (old and cn0_dbhz > 0):
             row = rows[count]
             row["code"], row["flags"] = code, flags
             row["pseudorange_m"], row["phase_cycles"] = range_m, phase_cycles
             row["doppler_hz"] = doppler_hz
-            graded = grades and grade > 0 and np.isnan(cn0_dbhz)
+            graded = not old and grade > 0 and np.isnan(cn0_dbhz)
             row["cn0_dbhz"] = 6.0 * grade + 3.0 if graded else cn0_dbhz  # the middle of the step
             count += 1
     return count
 
 
 @njit(cache=True)
-def _parse(text: Table, lengths: Integers, table: Integers, grades: bool, rows: Table) -> int:
+def _parse(text: Table, lengths: Integers, table: Integers, old: bool, rows: Table) -> int:
     """Returns the count of rows, and sets the length of each damaged line to _DAMAGED."""
     seen = np.zeros(SATELLITE_LIMIT, np.bool_)
     count = end = 0
@@ -113,9 +113,9 @@ def _parse(text: Table, lengths: Integers, table: Integers, grades: bool, rows: 
             continue
         satellite = system * SYSTEM_STRIDE + number
         filled = _DAMAGED
-        if system >= 0 and number > 0 and not seen[satellite]:
+        if system >= 0 and number > 0 and text[start + 2] != _BLANK and not seen[satellite]:
             seen[satellite] = True
-            filled = _parse_line(text, start, end, table[system], grades, rows, count)
+            filled = _parse_line(text, start, end, table[system], old, rows, count)
         if filled == _DAMAGED:
             lengths[line] = _DAMAGED
             continue
@@ -126,11 +126,14 @@ def _parse(text: Table, lengths: Integers, table: Integers, grades: bool, rows: 
 
 
 class LineParser:
-    """`table` is from `columns.column_table`. With `grades`, the one-digit signal strength
-    stands in for a missing C/N0; only RINEX 3 and later define it in dB-Hz."""
+    """`table` is from `columns.column_table`.
 
-    def __init__(self, table: Integers, grades: bool) -> None:
-        self._table, self._grades = table, grades
+    From RINEX 3 on, the one-digit signal strength is defined in dB-Hz and stands in for a missing
+    C/N0. In RINEX 2 a row with only a strength is kept, since it may be another code's.
+    """
+
+    def __init__(self, table: Integers, is_version_2: bool) -> None:
+        self._table, self._is_version_2 = table, is_version_2
         self._most_signals = max(len(set(codes)) for codes in table[:, :, 0].tolist())
         self._rows = blank_signals(0)
 
@@ -140,7 +143,7 @@ class LineParser:
             self._rows = blank_signals(needed)
         text = np.frombuffer(b"".join(lines), np.uint8)
         lengths = np.fromiter(map(len, lines), np.int64, len(lines))
-        count = _parse(text, lengths, self._table, self._grades, self._rows)
+        count = _parse(text, lengths, self._table, self._is_version_2, self._rows)
         # Copied as bytes: numpy copies a structured array field by field, ten times slower.
         signals = self._rows[:count].view(np.uint8).copy().view(self._rows.dtype)
         return signals, (lengths < 0).nonzero()[0].tolist()
@@ -148,4 +151,4 @@ class LineParser:
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
-    LineParser(np.full((len(SYSTEM_LETTERS), 1, 5), END, np.int64), True).parse([b"G01"])
+    LineParser(np.full((len(SYSTEM_LETTERS), 1, 5), END, np.int64), False).parse([b"G01"])

@@ -12,6 +12,7 @@ from rtk.gnss.records import GlonassBiases, Record, StationEquipment, StationPos
 from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, leap_seconds_at
 
 VERSION_LABEL = "RINEX VERSION / TYPE"
+POSITION_LABEL = "APPROX POSITION XYZ"
 END_LABEL = "END OF HEADER"
 EVERY_SYSTEM = "*"  # RINEX 2 has one list of observation types
 MAX_OBSERVATION_TYPES = 999
@@ -86,10 +87,7 @@ class Header:
         self.system = content[match.start(2) + 20 :][:1].upper()
 
     def _read_marker_name(self, content: str) -> None:
-        name = _printable(content)
-        if self.marker_name and name != self.marker_name:
-            self.marker_ecef_m = None  # that was the previous site's
-        self.marker_name = name
+        self.marker_name = _printable(content)
 
     def _read_position(self, content: str) -> None:
         ecef_m = _three_numbers(content)
@@ -147,7 +145,7 @@ class Header:
 _READERS = {
     VERSION_LABEL: Header._read_version,
     "MARKER NAME": Header._read_marker_name,
-    "APPROX POSITION XYZ": Header._read_position,
+    POSITION_LABEL: Header._read_position,
     "ANTENNA: DELTA H/E/N": Header._read_antenna_delta,
     "ANT # / TYPE": Header._read_antenna,
     "REC # / TYPE / VERS": Header._read_receiver,
@@ -177,6 +175,10 @@ def split_label(line: bytes) -> tuple[str, str]:
         return in_place, text[:_LABEL_COLUMN]
     label = next(filter(text.upper().endswith, _LABELS), "")
     return label, text[: len(text) - len(label)].ljust(_LABEL_COLUMN)
+
+
+def is_comment(line: bytes) -> bool:
+    return line.rstrip().endswith(b"COMMENT")
 
 
 def _printable(text: str) -> str:

@@ -4,11 +4,12 @@ import math
 import re
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from rtk.formats.broadcast import lnav_is_healthy
 from rtk.formats.rinex.calendar import reading_ns
 from rtk.formats.rinex.header import Header
-from rtk.formats.rinex.text import Warn
+from rtk.formats.rinex.text import Block, Warn
 from rtk.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from rtk.gnss.records import Record
 from rtk.gnss.signals import SYSTEM_LETTERS, SYSTEM_STRIDE, System, satellite_id, system_of
@@ -21,11 +22,19 @@ _MESSAGES = (b"LNAV", b"INAV", b"FNAV", b"D1", b"D2", b"FDMA")
 _FIELD_WIDTH = 19
 _ROW_WIDTH = 4 * _FIELD_WIDTH
 _BLANK_FIELD = b" " * _FIELD_WIDTH
-_KEPLER_ROWS, _GLONASS_ROWS = 7, 4  # that we use; one more follows, for GLONASS since 3.05
-_FIELDS = {rows: struct.Struct(f"{_FIELD_WIDTH}s" * 4 * rows) for rows in (7, 4)}
 _EXPONENTS = bytes.maketrans(b"Dd", b"EE")
 _QUARTER_HOUR_NS = 900 * SECOND_NS
 _GALILEO_FNAV, _GALILEO_E5A_CLOCK, _GALILEO_E5B_CLOCK = 1 << 1, 1 << 8, 1 << 9
+
+
+class _Layout(NamedTuple):
+    line_counts: tuple[int, ...]
+    least_fields: tuple[int, ...]  # in each of the lines that we use
+    fields: struct.Struct
+
+
+_KEPLER = _Layout((8,), (4, 4, 4, 4, 4, 1, 3), struct.Struct(f"{_FIELD_WIDTH}s" * 4 * 7))
+_GLONASS = _Layout((4, 5), (3, 4, 4, 3), struct.Struct(f"{_FIELD_WIDTH}s" * 4 * 4))
 
 
 class NavigationBody:
@@ -33,17 +42,17 @@ class NavigationBody:
         self._header, self._warn = header, warn
         self._indent = 3 if header.version < 3 else 4
         self._letter = SYSTEM_OF_FILE_TYPE[header.file_type]
-        start = rb">" if header.version >= 4 else rb"\S" if header.version >= 3 else rb" ?\w"
+        start = rb">" if header.version >= 4 else rb"\S" if header.version >= 3 else rb" ?\S"
         self.starts_block = re.compile(start).match
 
-    def read(self, number: int, block: list[bytes]) -> Iterator[Record]:
-        """The record in one block of lines, of which the first has this number."""
-        lines = [line for line in map(bytes.rstrip, block) if line and line[-7:] != b"COMMENT"]
+    def read(self, block: Block) -> Iterator[Record]:
+        stripped = map(bytes.rstrip, block.lines)
+        lines = [line for line in stripped if line and not line.endswith(b"COMMENT")]
         try:
             if lines and (ephemeris := self._ephemeris(lines)):
                 yield ephemeris
         except (ValueError, IndexError):
-            self._warn(number, "the ephemeris is damaged; skipped it")
+            self._warn(block.number, "the ephemeris is damaged; skipped it")
 
     def _ephemeris(self, lines: list[bytes]) -> Ephemeris | None:
         if self._header.version >= 4:
@@ -60,22 +69,25 @@ class NavigationBody:
             raise ValueError(name)
         satellite = satellite_id(SYSTEM_LETTERS.index(letter), number)
         if letter == "R":
-            time_ns, values = self._numbers(lines, _GLONASS_ROWS)
+            time_ns, values = self._numbers(lines, _GLONASS)
             # t_b is a whole quarter of an hour, though some writers shift it by the leap seconds.
             time_ns = nearest_with_phase(0, _QUARTER_HOUR_NS, time_ns)
             return _glonass(satellite, self._header.utc_to_gps_ns(time_ns), values)
-        return _kepler(satellite, *self._numbers(lines, _KEPLER_ROWS))
+        return _kepler(satellite, *self._numbers(lines, _KEPLER))
 
-    def _numbers(self, lines: list[bytes], rows: int) -> tuple[int, list[float]]:
+    def _numbers(self, lines: list[bytes], layout: _Layout) -> tuple[int, list[float]]:
         """The time in a record's first field, and the numbers in the fields after it."""
-        indent = self._indent
-        texts = [line[indent : indent + _ROW_WIDTH] for line in lines[:rows]]
-        # A row that is lost, or cut inside a number, would still read as numbers.
-        is_whole = len(lines) >= rows + (rows == _KEPLER_ROWS)
-        if not is_whole or any(len(text) % _FIELD_WIDTH for text in texts):
+        # With a line lost, doubled or cut short, the rest would still read as numbers.
+        if len(lines) not in layout.line_counts:
             raise ValueError(lines[0])
-        text = b"".join([text.ljust(_ROW_WIDTH) for text in texts]).translate(_EXPONENTS)
-        time_text, *fields = _FIELDS[rows].unpack(text)
+        rows = []
+        for line, least in zip(lines, layout.least_fields, strict=False):
+            row = line[self._indent : self._indent + _ROW_WIDTH]
+            if len(row) % _FIELD_WIDTH or len(row) < least * _FIELD_WIDTH:
+                raise ValueError(line)
+            rows.append(row.ljust(_ROW_WIDTH))
+        text = b"".join(rows).translate(_EXPONENTS)
+        time_text, *fields = layout.fields.unpack(text)
         values = [0.0 if field == _BLANK_FIELD else float(field) for field in fields]
         if not math.hypot(*values) < 1e12:
             raise ValueError(lines[0])
@@ -85,7 +97,7 @@ class NavigationBody:
 def _glonass(satellite: int, toe_ns: int, values: list[float]) -> GlonassEphemeris:
     bias_s, drift, _, x, vx, ax, health, y, vy, ay, channel, z, vz, az, _ = values
     channel -= 256 * (channel > 128)  # written as an unsigned byte by some receivers
-    if not (-7 <= channel <= 13 and 20_000 < math.hypot(x, y, z) < 45_000 and abs(bias_s) < 1):
+    if not (-7 <= channel <= 13 and 24_500 < math.hypot(x, y, z) < 26_500 and abs(bias_s) < 1):
         raise ValueError(values)
     return GlonassEphemeris(
         satellite=satellite,

@@ -51,13 +51,13 @@ class RinexReader:
                 yield from ((header_end, record) for record in self.header.station_records())
             else:
                 return
-            for number, block in blocks(self._lines_of_this_file(), body.starts_block):
-                for record in body.read(number, block):
-                    yield number, record
+            for block in blocks(self._lines_of_this_file(), body.starts_block):
+                for record in body.read(block):
+                    yield block.number, record
 
     def _lines_of_this_file(self) -> Iterator[Line]:
         for line in self._lines:
-            if line[1].find(_VERSION_LABEL, 40, 90) >= 0:
+            if line[1].find(_VERSION_LABEL, 45, 90) >= 0:
                 self._version_line = line
                 return
             yield line
@@ -84,9 +84,11 @@ def _check_kind(header: Header, number: int) -> None:
     is_clock = header.file_type == "C" and header.version >= 3
     if is_clock or header.file_type not in ("O", *SYSTEM_OF_FILE_TYPE):
         kind = _OTHER_FILE_TYPES.get(header.file_type, f"data of type {header.file_type!r}")
-        raise RinexError(number, f"it holds RINEX {kind}, not observations or ephemerides")
+        raise RinexError(number, f"it holds RINEX {kind}", "give an observation or navigation file")
     if not 2 <= header.version < 5:
-        raise RinexError(number, f"it is RINEX {header.version:g}, and only 2, 3 and 4 are read")
+        raise RinexError(
+            number, f"it is RINEX {header.version:g}", "convert it to version 2, 3 or 4"
+        )
 
 
 def _in_time_order(numbered: Iterable[tuple[int, Record]], warn: Warn) -> Iterator[Record]:

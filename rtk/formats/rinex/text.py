@@ -3,20 +3,29 @@
 import codecs
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 MAX_LINE_BYTES = 16_384  # 999 observation types, the most that a header can count, fit in it
 MAX_BLOCK_LINES = 4096
 MAX_ZERO_BYTES = 16 << 20
 
+REFETCH = "fetch or convert the file again"
+
 Line = tuple[int, bytes]  # its number from 1, and its text without the line ending
 Warn = Callable[[int, str], None]  # takes a line number and what was wrong there
+
+
+class Block(NamedTuple):
+    number: int  # of its first line
+    lines: list[bytes]
+    is_last: bool
 
 
 class RinexError(ValueError):
     """The file cannot be read any further."""
 
-    def __init__(self, line_number: int, reason: str) -> None:
-        super().__init__(f"line {line_number}: {reason}")
+    def __init__(self, line_number: int, reason: str, remedy: str = REFETCH) -> None:
+        super().__init__(f"line {line_number}: {reason}; {remedy}")
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -24,12 +33,8 @@ def _wide_encoding(start: bytes) -> str | None:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for encoding in ("utf-16-le", "utf-16-be"):
-        if (
-            "RINEX VERS".encode(encoding) in start[:400]
-            and start.decode(encoding, "ignore")[:9].isascii()
-        ):
-            return encoding
+    if b"\0".join(bytes([letter]) for letter in b"RINEX VERS") in start:  # UTF-16 with no mark
+        return "utf-16-le" if start[0] else "utf-16-be"
     return None
 
 
@@ -52,8 +57,7 @@ def plain_text(chunks: Iterable[bytes]) -> Iterator[bytes]:
             chunk, held = chunk[:end], chunk[end:]
             chunk = chunk.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         yield chunk
-    if held:
-        yield b"\n"
+    yield held.replace(b"\r", b"\n")
 
 
 def numbered_lines(chunks: Iterable[bytes]) -> Iterator[Line]:
@@ -80,10 +84,8 @@ def _split(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
         yield [unfinished]
 
 
-def blocks(
-    lines: Iterable[Line], starts_block: Callable[[bytes], object]
-) -> Iterator[tuple[int, list[bytes]]]:
-    """Each run of lines from one that starts a block to the next, with its first line number.
+def blocks(lines: Iterable[Line], starts_block: Callable[[bytes], object]) -> Iterator[Block]:
+    """Each run of lines from one that starts a block to the next.
 
     Going by the look of a line, and not by the counts in the file, is what lets a reader find
     its feet again after damage.
@@ -93,10 +95,10 @@ def blocks(
     for number, line in lines:
         if starts_block(line) or not block:
             if block:
-                yield first, block
+                yield Block(first, block, is_last=False)
             first, block = number, []
         elif number - first >= MAX_BLOCK_LINES:
             raise RinexError(first, f"a record longer than the limit of {MAX_BLOCK_LINES} lines")
         block.append(line)
     if block:
-        yield first, block
+        yield Block(first, block, is_last=True)

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from rtk.formats.rinex.text import Warn
-from rtk.gnss.arrays import Table
+from rtk.formats.rinex.header import is_comment
+from rtk.formats.rinex.text import Block, Warn
+from rtk.gnss.arrays import Mask, Table
 from rtk.gnss.signals import BAND_STRIDE
-
-# Where in its block each satellite's text starts, and that text as RINEX 3 would write it.
-SatelliteLines = tuple[Sequence[int], list[bytes]]
 
 EPOCH_LINE = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6])([ \d]{2}\d)")
 starts_epoch = EPOCH_LINE.match
@@ -21,25 +20,34 @@ _FIELDS_PER_LINE, _LINE_WIDTH = 5, 80
 _OBSERVATION_LINE = re.compile(rb"(?:[ \d-]{10}[ .][ \d]{5})*[ \d.-]{0,15}\s*")
 
 
-def satellite_lines(
-    number: int, block: list[bytes], count: int, type_count: int, warn: Warn
-) -> SatelliteLines | None:
-    """None if the lines cannot be matched to the satellites with certainty."""
+class SatelliteLines(NamedTuple):
+    offsets: Sequence[int]  # where in its block each satellite starts
+    texts: list[bytes]  # one line a satellite, as RINEX 3 writes it
+    is_padded: bool = False  # blank lines were taken to be missing from the end
+
+
+def satellite_lines(block: Block, count: int, type_count: int, warn: Warn) -> SatelliteLines | None:
+    """None if the lines cannot be matched to the satellites."""
     name_lines = max(1, -(-count // _NAMES_PER_LINE))
     each = -(-type_count // _FIELDS_PER_LINE)
-    offsets = _record_offsets(number, block, name_lines + count * each, warn)
+    expected = name_lines + count * each
+    # Editors trim the blank lines that the file's last satellite may end with.
+    missing = expected - len(block.lines)
+    is_padded = block.is_last and 0 < missing < each
+    lines = block.lines + [b""] * missing if is_padded else block.lines
+    offsets = _record_offsets(block.number, lines, expected, warn)
     if offsets is None:
         return None
     width = _NAMES_END - _NAMES_START
-    names = b"".join(block[at][_NAMES_START:_NAMES_END].ljust(width) for at in offsets[:name_lines])
-    wrapped = [block[at][:_LINE_WIDTH].ljust(_LINE_WIDTH) for at in offsets[name_lines:]]
-    lines = [
+    names = b"".join(lines[at][_NAMES_START:_NAMES_END].ljust(width) for at in offsets[:name_lines])
+    wrapped = [lines[at][:_LINE_WIDTH].ljust(_LINE_WIDTH) for at in offsets[name_lines:]]
+    texts = [
         (names[3 * index : 3 * index + 1].strip() or b"G")
         + names[3 * index + 1 : 3 * index + 3]
         + b"".join(wrapped[index * each : (index + 1) * each])
         for index in range(count)
     ]
-    return offsets[name_lines::each], lines
+    return SatelliteLines(offsets[name_lines::each], texts, is_padded)
 
 
 def _record_offsets(
@@ -58,21 +66,27 @@ def _record_offsets(
         return range(expected)
     if _OBSERVATION_LINE.fullmatch(block[beyond[0]]):
         return None
-    if not all(block[at].rstrip().endswith(b"COMMENT") for at in beyond):
+    if not all(is_comment(block[at]) for at in beyond):
         warn(number + beyond[0], "the epoch line is damaged; skipped to the next epoch")
     return range(expected)
 
 
+def has_sound_ranges(signals: Table) -> bool:
+    """Lines that have slid out of step put other quantities where the ranges belong."""
+    ranges_m = signals["pseudorange_m"]
+    return not ((ranges_m < 15e6) | (ranges_m > 50e6)).any()
+
+
 def join_lone_phases(signals: Table) -> Table:
-    """Give a band's phase to its other code, where a satellite lacks the usual one."""
+    """Give a band's phase and strength to its other code, where a satellite lacks the usual one."""
     if not (no_range := np.isnan(signals["pseudorange_m"])).any():
         return signals
     band = signals["satellite"].astype(np.int64) << 8 | signals["code"] // BAND_STRIDE
     no_phase = np.isnan(signals["phase_cycles"])
-    keep = np.ones(len(signals), np.bool_)
+    keep: Mask = ~(no_range & no_phase)
     for lone in no_range.nonzero()[0]:
-        for other in (no_phase & (band == band[lone])).nonzero()[0][:1]:
+        for other in (keep & no_phase & ~no_range & (band == band[lone])).nonzero()[0][:1]:
             for name in ("code", "pseudorange_m"):
                 signals[name][lone] = signals[name][other]
-            keep[other] = no_phase[other] = False
+            keep[lone], keep[other] = True, False
     return signals[keep]
