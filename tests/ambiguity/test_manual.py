@@ -1,0 +1,16 @@
+import re
+from pathlib import Path
+
+from rtk import ambiguity
+
+PAGE = (Path(__file__).parents[2] / "docs" / "ambiguity.md").read_text(encoding="utf-8")
+
+
+def test_the_examples_run_and_hold():
+    examples = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    assert examples
+    exec("".join(examples), {})
+
+
+def test_every_public_function_is_named():
+    assert [name for name in ambiguity.__all__ if name.islower() and name not in PAGE] == []
