@@ -80,6 +80,8 @@ class Header:
         return records
 
     def _read_version(self, content: str) -> None:
+        if self.file_type:
+            return  # the layout cannot change without a new header
         match = re.match(r"\D*(\d+(?:\.\d*)?)\s+(\S)", content)
         if not match:
             raise ValueError(content)

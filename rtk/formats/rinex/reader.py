@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from rtk.formats.rinex.header import END_LABEL, VERSION_LABEL, Header, split_label
 from rtk.formats.rinex.navigation import SYSTEM_OF_FILE_TYPE, NavigationBody
@@ -64,18 +65,26 @@ class RinexReader:
 
     def _read_header(self, first: int, version_line: bytes) -> int:
         """Returns the number of the header's last line."""
-        self.header = header = Header()
-        apply_header_line(header, first, version_line, lambda *_: None)
-        _check_kind(header, first)
+        self._start_header(first, version_line)
         for number, line in self._lines:
-            if split_label(line)[0] == END_LABEL:
+            label = split_label(line)[0]
+            if label == END_LABEL:
                 return number
             if number - first >= MAX_HEADER_LINES:
-                raise RinexError(
-                    first, f"no {END_LABEL} within the limit of {MAX_HEADER_LINES} lines"
-                )
-            apply_header_line(header, number, line, self._warn)
+                limit = f"the limit of {MAX_HEADER_LINES} lines"
+                raise RinexError(first, f"no {END_LABEL} within {limit}")
+            if label == VERSION_LABEL:
+                self._warn(number, "a new header begins inside the last; skipped the last")
+                self._start_header(number, line)
+            else:
+                apply_header_line(self.header, number, line, self._warn)
         raise RinexError(first, f"the header is cut short, with no {END_LABEL} line")
+
+    def _start_header(self, number: int, version_line: bytes) -> None:
+        self.header = Header()
+        with suppress(ValueError):  # the check below says so
+            self.header.apply(version_line)
+        _check_kind(self.header, number)
 
 
 def _check_kind(header: Header, number: int) -> None:

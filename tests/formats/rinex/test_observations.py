@@ -189,6 +189,14 @@ def test_files_joined_end_to_end_each_keep_their_header():
     assert records[2].issue == 44
 
 
+def test_a_header_that_begins_inside_another_replaces_it():
+    cut = w.navigation_file().splitlines(keepends=True)[0]
+    records, warnings = w.read(cut + w.observation_file([0]))
+    assert (w.seconds_of(records), [number for number, _ in warnings]) == ([0], [2])
+    with pytest.raises(RinexError, match="line 2: it holds RINEX data of type 'R'"):
+        w.read(cut + w.header(kind="R"))
+
+
 def edited(number, edit):
     """Five epochs of three satellites after three header lines: epoch lines are 4, 8, 12..."""
     lines = w.observation_file(range(5)).splitlines(keepends=True)
