@@ -11,7 +11,7 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 RTK = [sys.executable, "-m", "rtk"]
-SCENE = "--duration=200 --rate=2 --baseline=1200 --multipath=2 --outage=42,14,60"
+SCENE = "--duration=200 --rate=2 --base-rate=2 --outage=44,9,55"
 MOMENT = re.compile(r" 10:01:[45]")
 
 

@@ -39,7 +39,7 @@ def _files(help_text: str) -> Any:
 def command(
     recording: Annotated[
         Path | None,
-        Argument(metavar="[RECORDING]", help="A folder of `rtk run --record`, in place of logs."),
+        Argument(metavar="RECORDING", help="A folder of `rtk run --record`, in place of logs."),
     ] = None,
     rover: Annotated[list[Path] | None, _files("The rover's RTCM 3, UBX or RINEX log")] = None,
     base: Annotated[list[Path] | None, _files("The base's log")] = None,

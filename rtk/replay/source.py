@@ -59,7 +59,7 @@ class LogPair:
         return {
             side.role: {
                 "up": True,
-                "detail": ", ".join(path.name for path in side.paths),
+                "target": ", ".join(path.name for path in side.paths),
                 "bytes": side.log.read_bytes,
                 "damaged_frames": side.log.damaged,
             }
@@ -72,20 +72,23 @@ class LogPair:
         for record in self._navigation.navigation():
             tick()
             engine.add_navigation(record)
-        has_used_base = False
+        has_used_base = has_tracked = has_orbits = False
         for solution in solve_epochs(engine, self._rover.records(tick), self._base.records(tick)):
             has_used_base = has_used_base or (solution is not None and solution.age_s is not None)
+            has_tracked = has_tracked or engine.status.counts.tracked > 0
+            has_orbits = has_orbits or engine.status.counts.with_orbit > 0
             if self._base.is_finished and not has_used_base:
                 self._check_overlap(rover_goes_on=True)
             yield Step(self.names[0], engine, solution, engine.take_events())
         if not has_used_base:
             self._check_overlap(rover_goes_on=False)
-            self._check_contents(station)
+            self._check_contents(station, lacks_orbits=has_tracked and not has_orbits)
 
-    def _check_contents(self, station: BaseStation) -> None:
-        if not station.orbits.ephemerides():
+    def _check_contents(self, station: BaseStation, *, lacks_orbits: bool) -> None:
+        if lacks_orbits:
             raise ReplayError(
-                "the logs hold no ephemerides; add --nav with a RINEX navigation file of that day"
+                f"there are no ephemerides for {to_calendar(self._rover.last_ns):%Y-%m-%d};"
+                " give --nav a RINEX navigation file or a receiver log of that day"
             )
         if station.info is None and self._settings.mode != "moving-base":
             raise ReplayError("the base log holds no base position; give --base-ecef or --base-llh")

@@ -19,7 +19,7 @@ from rtk.daemon.setup import Setup
 from rtk.engine.settings import Settings
 from rtk.formats.rtcm_writer.records import encode
 from rtk.gnss.records import StationPosition
-from rtk.gnss.time import SECOND_NS
+from rtk.gnss.time import DAY_NS, SECOND_NS
 from rtk.outputs.files import LAYOUTS
 from rtk.simulation.constellation import GLONASS_CHANNELS
 from rtk.simulation.scenario import Receiver, Scenario
@@ -157,6 +157,8 @@ def test_ephemerides_come_from_nav_or_the_run_is_refused(logs, out, tmp_path):
     bare = write_logs(tmp_path, rover=Receiver(**silent), base=Receiver(station_id=1, **silent))
     assert_refused(out, bare.flags, 1, "--date")
     assert_refused(out, [*bare.flags, "--date=2025-06-02"], 1, "no ephemerides", "--nav")
+    old = write_logs(tmp_path / "old", start_ns=Scenario().start_ns - 2 * DAY_NS, duration_s=1)
+    assert_refused(out, [*bare.flags, "--nav", old.base], 1, "no ephemerides for 2025-06-02")
     assert solved(out, *bare.flags, "--nav", logs.base)[-1]["fix"] == "fixed"
 
 

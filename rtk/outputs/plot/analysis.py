@@ -6,7 +6,7 @@ import numpy as np
 
 from rtk.engine.solution import Fix
 from rtk.gnss.arrays import Floats, Mask, Vector
-from rtk.gnss.frames import enu_rotation, to_geodetic
+from rtk.gnss.frames import enu_rotation, to_ecef, to_geodetic
 from rtk.outputs.plot.track import PlotError, Track
 
 _SAME_INSTANT_S = 0.03
@@ -29,7 +29,7 @@ def analyse(track: Track, reference: Track | Vector | None) -> Analysis:
     """Without a reference, a receiver at rest is compared with its own median."""
     best_fix = next(fix for fix in Fix if track.where(fix).any())
     best = track.where(best_fix)
-    median_m = np.median(track.ecef_m[best], axis=0)
+    median_m = _median_m(track.ecef_m[best])
     spread_m = np.linalg.norm(track.ecef_m[best] - median_m, axis=1)
     is_at_rest = bool(np.percentile(spread_m, 95) < _RESTING_M)
     origin_m = np.array(reference) if isinstance(reference, tuple) else median_m
@@ -64,6 +64,14 @@ def error_figures_m(error_enu_m: Floats) -> list[float]:
         for figure_m in (np.sqrt(np.mean(sizes_m**2)), np.percentile(sizes_m, 95))
     ]
     return [*figures_m, float(np.hypot(horizontal_m, vertical_m).max())]
+
+
+def _median_m(ecef_m: Floats) -> Floats:
+    """Taken in the horizon, since the median X, Y and Z of a loop lies far off the ground."""
+    east_m, north_m, up_m = np.median(_local_m(ecef_m, ecef_m[0]), axis=0)
+    lat_rad, lon_rad, height_m = to_geodetic(ecef_m[0])
+    place_m = ecef_m[0] + enu_rotation(lat_rad, lon_rad).T @ (east_m, north_m, 0.0)
+    return np.array(to_ecef(*to_geodetic(place_m)[:2], height_m + up_m))
 
 
 def _local_m(ecef_m: Floats, origin_m: Floats) -> Floats:

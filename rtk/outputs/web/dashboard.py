@@ -77,7 +77,7 @@ class Dashboard:
         self._rovers[name].update(solution, status, sky)
 
     def update_links(self, name: str, links: Links) -> None:
-        """Each link has `up`, and may have a `detail` text and the counters of the metrics."""
+        """Each link has `up`, and may have `target` and `detail` texts and the counters."""
         self._rovers[name].links = links
 
     async def __aenter__(self) -> Self:

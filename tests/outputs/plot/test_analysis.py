@@ -55,3 +55,11 @@ def test_only_a_resting_receiver_is_compared_with_its_median(tmp_path):
     np.testing.assert_allclose(error_m[:, 0], [8.98, -0.01, 0, 0.01], 0, 2e-4)
     moving = [solution(t, (t, 0, 0)) for t in range(4)]
     assert analyse(track(tmp_path / "b.pos", moving), None).error_enu_m is None
+
+
+def test_the_origin_of_a_level_loop_lies_on_the_ground(tmp_path):
+    corners_m = [(0, 0, 0), (300, 20, 0), (40, 200, 0)]
+    loop = track(tmp_path / "a.pos", [solution(t, enu_m) for t, enu_m in enumerate(corners_m)])
+    np.testing.assert_allclose(
+        analyse(loop, None).enu_m, np.subtract(corners_m, (40, 20, 0)), 0, 0.01
+    )

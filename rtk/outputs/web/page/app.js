@@ -22,7 +22,7 @@ function remember(state, rows) {
   }
   for (const [time, fix, east, north, up, ratio, success, age] of rows) {
     // A point joins the one before it across at most one missing epoch.
-    const reach = points.length > 1 ? 2.5 * (points.at(-1).time - points.at(-2).time) : 0;
+    const reach = points.length > 1 ? 2.5 * (points.at(-1).time - points.at(-2).time) : Infinity;
     points.push({ time, fix, east, north, up, ratio, success, age, reach });
   }
   points = points.slice(-state.capacity);

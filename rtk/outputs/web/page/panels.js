@@ -81,6 +81,7 @@ function link([name, health]) {
     { "data-up": Boolean(health.up) },
     element("b", {}, name),
     element("span", {}, health.up ? "up" : "down"),
+    element("small", {}, health.target ?? ""),
     element("small", {}, health.detail ?? ""),
     element("small", {}, counts.join(" · ")),
   );
