@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ def merged(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> Table:
 
 def _read_file(path: Path) -> Table:
     try:
-        table = tomllib.loads(read_text(path))
+        table = _parse(path)
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(
             f"{path} is not valid TOML: {error}; write key = value, with text in straight quotes"
@@ -61,6 +62,15 @@ def _read_file(path: Path) -> Table:
         raise ConfigError(f"{path} is nested too deeply to hold settings; check the path") from None
     anchored: Table = _anchor_paths(table, path.parent)
     return anchored
+
+
+def _parse(path: Path) -> Table:
+    """An editor's legacy code page does no harm as long as it shows only in comments."""
+    with suppress(tomllib.TOMLDecodeError):
+        table = tomllib.loads(read_text(path, "replace"))
+        if table == tomllib.loads(read_text(path, "ignore")):
+            return table
+    return tomllib.loads(read_text(path))
 
 
 def _anchor_paths(value: Any, folder: Path, key: str = "") -> Any:

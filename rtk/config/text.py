@@ -16,7 +16,7 @@ class ConfigError(ValueError):
     """One sentence with the cause and the remedy. It never holds a password."""
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, errors: str = "strict") -> str:
     try:
         with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
@@ -25,7 +25,7 @@ def read_text(path: Path) -> str:
     if len(data) > _MOST_BYTES:
         raise ConfigError(f"{path} is larger than 4 MB, so it holds no settings; check the path")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(_encoding(data), errors)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"line {line} of {path} is not UTF-8; save the file as UTF-8") from None

@@ -42,8 +42,9 @@ def load(tmp_path, monkeypatch):
         MINIMAL.encode("utf-16-le"),
         MINIMAL.encode("utf-32"),
         MINIMAL.replace("\n", "\r").encode(),
+        "# Rasenmäher".encode("cp1252") + MINIMAL.encode(),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_files_as_editors_save_them(load, content):
     assert load(content) == load(MINIMAL)

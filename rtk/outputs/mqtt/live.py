@@ -98,18 +98,20 @@ class LivePublisher:
             session.send(message)
         self._send_events(session)
         self.health.report_up()
-        chores = [
-            asyncio.create_task(self._catch_up(session)),
-            asyncio.create_task(self._outlive_old_will()),
-        ]
+        catching_up = asyncio.create_task(self._catch_up(session))
+        # After a power cut, the broker publishes the dead process's will up to 1.5 keep-alives
+        # later, when we may be online again.
+        online = Message(self._topics.online, b"true", retain=True)
+        reminder = asyncio.get_running_loop().call_later(2 * KEEPALIVE_S, self._try_send, online)
         try:
             await session.wait_for_failure()
         except asyncio.CancelledError:
+            reminder.cancel()  # else it could follow the goodbye
             await self._say_goodbye(session)
             raise
         finally:
-            for chore in chores:
-                chore.cancel()
+            catching_up.cancel()
+            reminder.cancel()
             self._session = None
             self._recover(session.unconfirmed)
 
@@ -132,12 +134,6 @@ class LivePublisher:
     def _send_events(self, session: Session) -> None:
         while self._events:
             session.send(self._events.popleft())
-
-    async def _outlive_old_will(self) -> None:
-        # After a power cut, the broker publishes the dead process's will up to 1.5 keep-alives
-        # later, when we may be online again.
-        await asyncio.sleep(2 * KEEPALIVE_S)
-        self._try_send(Message(self._topics.online, b"true", retain=True))
 
     async def _say_goodbye(self, session: Session) -> None:
         with suppress(LinkError, TimeoutError):
