@@ -77,12 +77,12 @@ async def run(rovers, processes, logs):
         start_s = time.monotonic() + 0.1
         await feed(online.client, names, logs, range(WARM_UP_S), start_s)
         await asyncio.sleep(start_s + WARM_UP_S - 0.1 - time.monotonic())
-        before_s = sum(map(processor_s, pids))
+        before_s, solved = sum(map(processor_s, pids)), len(seen.messages)
         await feed(online.client, names, logs, range(WARM_UP_S, epochs), start_s)
         with suppress(TimeoutError):
             await until(lambda: len(seen.messages) == rovers * epochs, timeout_s=120, poll_s=0.05)
         measured = rovers * (epochs - WARM_UP_S)
-        cost_s = (sum(map(processor_s, pids)) - before_s) / measured
+        cost_s = (sum(map(processor_s, pids)) - before_s) / (len(seen.messages) - solved)
         memory_mb = [resident_mb(pid) for pid in pids]
     print(f"{rovers} in {processes} process(es): {describe(seen.messages, start_s, measured)}")
     print(

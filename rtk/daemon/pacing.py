@@ -12,7 +12,8 @@ from contextlib import suppress
 from rtk.daemon.processor import Stream
 from rtk.gnss.time import SECOND_NS
 
-LEAD_NS = 10 * SECOND_NS  # well within the history that the base keeps
+# More than one chunk of a thin rover stream spans, and less than the history that the base keeps.
+LEAD_NS = 30 * SECOND_NS
 START_S = 1.0  # how long rovers wait for a base that is just connecting
 _FAST = 2.0  # times real time
 _LONGEST_HOLD_S = 5.0

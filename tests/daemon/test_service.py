@@ -11,8 +11,8 @@ from rtk.engine.engine import Engine
 from rtk.engine.solution import Fix
 from rtk.gnss.observations import Epoch
 from rtk.simulation.scenario import Receiver
-from tests.daemon.rig import NO_EPHEMERIDES, drive, restart, running
-from tools.peers import Cable, TcpSource, until
+from tests.daemon.rig import NO_EPHEMERIDES, Rig, drive, restart, running
+from tools.peers import TcpSource, until
 
 
 @pytest.fixture
@@ -56,20 +56,27 @@ async def test_rovers_that_flood_fail_or_are_absent_do_not_hold_up_another(
     assert caster.connections == 1
 
 
-@pytest.mark.parametrize("head_start", ["base", "rover"])
-async def test_whole_logs_sent_at_once_are_taken_in_step(tmp_path, caster, head_start):
-    steps = drive(duration_s=400, systems="G", base=Receiver(station_id=1, msm=4))
-    with Cable(tmp_path / "gnss") as cable:
-        async with running(cable, caster) as rig:
-            await until(lambda: caster.is_connected)
-            sendings = [
-                caster.send(b"".join(step.base.rtcm for step in steps)),
-                cable.send(b"".join(step.rover.rtcm for step in steps)),
-            ]
-            await asyncio.gather(*sendings[:: 1 if head_start == "base" else -1])
-            await until(lambda: len(rig.solutions.get("rover", ())) == 400)
-    ages_s = [solution.age_s for solution in rig.solutions["rover"]]
-    assert sum(age_s is not None and abs(age_s) < 0.1 for age_s in ages_s) >= 380
+@pytest.mark.parametrize(("rover_msm", "base_msm"), [(4, 7), (7, 4)])
+async def test_whole_logs_sent_at_once_are_taken_in_step(receiver, caster, rover_msm, base_msm):
+    """Read byte for byte, the stream with the smaller messages would run minutes ahead."""
+    receivers = {"rover": Receiver(msm=rover_msm), "base": Receiver(station_id=1, msm=base_msm)}
+    steps, leads_s = drive(duration_s=300, **receivers), []
+
+    def note_lead(name, solution, *rest):
+        Rig.update(rig, name, solution, *rest)
+        if solution:
+            leads_s.append((rig.daemon.shared_feeds[0].stream.epoch_ns - solution.time_ns) / 1e9)
+
+    async with running(receiver, caster) as rig:
+        rig.update = note_lead
+        await rig.play()
+        await asyncio.gather(
+            receiver.send(b"".join(step.rover.rtcm for step in steps[1:])),
+            caster.send(b"".join(step.base.rtcm for step in steps[1:])),
+        )
+        await until(lambda: len(leads_s) == 300)
+    assert min(leads_s[16:]) > -0.1  # the first chunk may come before the base's
+    assert max(leads_s) < 60  # 30 s, and a chunk or two
 
 
 async def test_an_epoch_whose_last_message_is_missing_is_solved_after_a_pause(receiver, caster):
