@@ -6,15 +6,15 @@ That package's functions hold the whole file in memory, so its program is run di
 import os
 import subprocess
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO
 
 from rtk.logs.errors import LogError
-from rtk.streams.unpack import CHUNK_BYTES, Chunks
+from rtk.streams.unpack import CHUNK_BYTES, Chunks, helper_thread
 
 _REPORT_BYTES = 4096
 
@@ -49,17 +49,10 @@ def expand(text: Iterator[bytes], warn: Callable[[str], None]) -> Chunks:
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=report) as process:
             assert process.stdin is not None
             assert process.stdout is not None
-            feeder = threading.Thread(
-                target=_feed, args=(text, process.stdin, failures), daemon=True
-            )
-            feeder.start()
-            try:
+            with helper_thread(partial(_feed, text, process.stdin, failures), process.kill):
                 while chunk := process.stdout.read(CHUNK_BYTES):
                     yield chunk
                 process.wait()
-            finally:
-                process.kill()
-                feeder.join(timeout=1)
         report.seek(0)
         said = report.read(_REPORT_BYTES).decode("ascii", "replace").split("start>")[0]
     if process.returncode:

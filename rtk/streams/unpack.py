@@ -1,12 +1,13 @@
 """Decompression a chunk at a time, so that what an archive unpacks to is never all in memory."""
 
+import atexit
 import bz2
 import lzma
 import queue
 import threading
 import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Protocol
 
@@ -64,6 +65,27 @@ def unxz(packed: Iterator[bytes]) -> Chunks:
     return _unpack(packed, lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES), b"\xfd7zXZ")
 
 
+@contextmanager
+def helper_thread(work: Callable[[], None], interrupt: Callable[[], None]) -> Iterator[None]:
+    """Runs `work` beside the block, and ends it by `interrupt` at the latest when Python exits.
+
+    A program may exit with a file half read, and a thread frozen in native code would crash it.
+    """
+    thread = threading.Thread(target=work, daemon=True)
+
+    def stop() -> None:
+        interrupt()
+        thread.join(timeout=5)
+
+    thread.start()
+    atexit.register(stop)
+    try:
+        yield
+    finally:
+        atexit.unregister(stop)
+        stop()
+
+
 class _Handover:
     """The two files that ncompress wants. It runs to the end in one call, so it gets a thread."""
 
@@ -82,6 +104,12 @@ class _Handover:
             self.unpacked.put(bytes(data))
         return len(data)
 
+    def abandon(self) -> None:
+        self.is_wanted = False
+        with suppress(queue.Empty):
+            while True:
+                self.unpacked.get_nowait()
+
     def run(self) -> None:
         import ncompress
 
@@ -97,19 +125,11 @@ class _Handover:
 def uncompress(packed: Iterator[bytes]) -> Chunks:
     """The .Z of Unix compress, which has no end mark to show that it is whole."""
     handover = _Handover(packed)
-    thread = threading.Thread(target=handover.run, daemon=True)
-    thread.start()
-    try:
+    with helper_thread(handover.run, handover.abandon):
         while (item := handover.unpacked.get()) is not None:
             if isinstance(item, Exception):
                 raise item
             yield item
-    finally:
-        handover.is_wanted = False
-        with suppress(queue.Empty):
-            while True:
-                handover.unpacked.get_nowait()
-        thread.join(timeout=1)
 
 
 _BY_MAGIC: dict[bytes, tuple[str, Callable[[Iterator[bytes]], Chunks]]] = {

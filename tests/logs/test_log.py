@@ -4,11 +4,14 @@ import io
 import itertools
 import os
 import random
+import subprocess
+import sys
 import tarfile
 import tracemalloc
 import zipfile
 
 import hatanaka
+import ncompress
 import pytest
 
 from rtk.gnss.ephemeris import Ephemeris
@@ -129,6 +132,14 @@ def test_damage_in_compact_rinex_keeps_what_came_before(save, caplog):
     log = Log(save("".join(lines)))
     assert w.seconds_of(log) == [0, 1, 2, 3, 4]
     assert "Compact RINEX is damaged" in caplog.text
+
+
+def test_a_program_may_exit_with_logs_half_read(shared, save):
+    text = gzip.decompress((shared / "cases/mosaic/rover.obs.gz").read_bytes())
+    paths = [save(ncompress.compress(content)) for content in (text, hatanaka.rnx2crx(text))]
+    program = "import rtk, sys; logs = [iter(rtk.Log(p)) for p in sys.argv[1:]]; [*map(next, logs)]"
+    run = subprocess.run([sys.executable, "-c", program, *paths], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")
 
 
 def tar():

@@ -30,7 +30,7 @@ def zipped(*contents, method=zipfile.ZIP_DEFLATED):
 
 PACKERS = {
     "gzip": lambda data: gzip.compress(data, 1, mtime=0),
-    "compress": ncompress.compress,
+    "compress": lambda data: ncompress.compress(data),
     "bzip2": lambda data: bz2.compress(data, 1),
     "xz": lambda data: lzma.compress(data, preset=0),
     "zip": zipped,
