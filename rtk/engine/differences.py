@@ -33,6 +33,7 @@ DIFFERENCE = np.dtype(
     ],
     align=True,
 )
+NO_DIFFERENCES = np.empty(0, DIFFERENCE)
 
 # RINEX attributes from worst to best. Semi-codeless tracking (D, W, Y, N) loses lock first, and a
 # pilot channel (Q, L, P, C) holds it longest.
@@ -62,7 +63,7 @@ def _pair_codes(rover: Table, base: Table, mask_rad: float, pairs: Integers) -> 
                 break
             has_phase = math.isfinite(ours["phase_m"] - theirs["phase_m"])
             has_code = math.isfinite(ours["code_m"] - theirs["code_m"])
-            if theirs["band"] != ours["band"] or not (has_phase or has_code):
+            if theirs["band"] != ours["band"] or not has_code:
                 continue
             score = 1000 * has_phase + 100 * (ours["code"] == theirs["code"])
             score += _RANKS[ours["code"] % BAND_STRIDE] + _RANKS[theirs["code"] % BAND_STRIDE]

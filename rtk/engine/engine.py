@@ -9,10 +9,11 @@ import numpy as np
 
 from rtk.engine import reasons, report
 from rtk.engine.base import SAME_INSTANT_NS, BaseStation, Site
-from rtk.engine.differences import DIFFERENCE, difference
+from rtk.engine.differences import NO_DIFFERENCES, difference
 from rtk.engine.equipment import Equipment, phase_centre_excess_m
 from rtk.engine.history import FixHistory
-from rtk.engine.relative import Pair, Relative, RelativeSolver
+from rtk.engine.pair import Pair
+from rtk.engine.relative import Relative, RelativeSolver
 from rtk.engine.residuals import Residuals, satellite_states
 from rtk.engine.settings import Settings
 from rtk.engine.single import Estimate, SinglePoint, doppler_velocity, solve_single
@@ -38,7 +39,6 @@ from rtk.gnss.time import SECOND_NS, leap_seconds_at
 _MILLISECOND_NS = 1_000_000
 _MOVING_BASE_WAIT_NS = 3 * SECOND_NS
 _EVENT_LIMIT = 1000  # for callers that never take them
-_NO_ROWS = np.empty(0, DIFFERENCE)
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class _Progress:
     velocity: Estimate | None = None
     base: Base | None = None
     age_s: float | None = None
-    common: Table = field(default_factory=lambda: _NO_ROWS)
+    common: Table = field(default_factory=lambda: NO_DIFFERENCES)
     relative: Relative | None = None
 
 
@@ -113,15 +113,18 @@ class Engine:
         single, relative = self._progress.single, self._progress.relative
         return report.sky_signals(
             self._progress.epoch.signals,
-            single.residuals.rows if single else _NO_ROWS,
-            relative.used if relative else single.used if single else _NO_ROWS,
-            relative.fixed if relative else _NO_ROWS,
+            single.residuals.rows if single else NO_DIFFERENCES,
+            self._progress.common if relative else single.used if single else NO_DIFFERENCES,
+            relative.fixed if relative else NO_DIFFERENCES,
         )
 
     def float_ambiguities(self) -> tuple[Floats, Floats] | None:
         """The latest epoch's double-difference ambiguities in cycles, and their covariance."""
         relative = self._progress and self._progress.relative
-        return relative.floats.double_differences() if relative and relative.floats else None
+        if not (relative and relative.floats):
+            return None
+        size = relative.floats.size
+        return relative.floats.values[:size].copy(), relative.floats.covariance[:size, :size].copy()
 
     def _add_epoch(self, epoch: Epoch) -> Solution | None:
         if epoch.time_ns == self._latest_ns:
@@ -197,7 +200,7 @@ class Engine:
 
         progress.base = Base(partner.site.station_id, report.as_vector(base.position_m))
         progress.age_s = age_s
-        pair = self._pair(single.residuals, base, age_s, progress.velocity)
+        pair = self._pair(single, base, age_s, progress.velocity)
         progress.common, progress.relative = pair.rows, self._solver.solve(pair)
         reason = progress.relative.reason if progress.relative else None
         if reason and partner.site.misplaced_m:
@@ -205,8 +208,9 @@ class Engine:
         return reason
 
     def _pair(
-        self, rover: Residuals, base: Residuals, age_s: float, velocity: Estimate | None
+        self, single: SinglePoint, base: Residuals, age_s: float, velocity: Estimate | None
     ) -> Pair:
+        rover = single.residuals
         rows = difference(rover, base, self._mask_rad)
         for sign, name in (
             (1, self._settings.rover_antenna or self._equipment.antenna),
@@ -216,7 +220,12 @@ class Engine:
                 excess_m = sign * phase_centre_excess_m(antenna, rows)
                 rows["phase_m"] -= excess_m
                 rows["code_m"] -= excess_m
-        return Pair(rover.time_ns, rows, rover.position_m - base.position_m, base.position_m, age_s, velocity)
+        origin_m, up = (
+            rover.position_m - base.position_m,
+            base.position_m / math.hypot(*base.position_m),
+        )
+        coarse = replace(single.position, value=single.position.value - base.position_m)
+        return Pair(rover.time_ns, rows, origin_m, up, age_s, coarse, velocity)
 
     def _calibration(self, name: str) -> Antenna | None:
         antennas = self._settings.antennas
@@ -232,17 +241,18 @@ class Engine:
 
     def _solution(self, progress: _Progress, single: SinglePoint) -> Solution:
         relative, base = progress.relative, progress.base
-        position, velocity = single.position, progress.velocity
+        position = single.position
+        velocity_mps = progress.velocity.value if progress.velocity else None
         if relative and base:
             position = replace(relative.baseline, value=base.ecef_m + relative.baseline.value)
-            velocity = velocity or relative.velocity
+            velocity_mps = relative.velocity_mps if velocity_mps is None else velocity_mps
 
         # Outputs give the time to a millisecond, so the position is moved to that instant.
         exact_ns = progress.epoch.time_ns - round(single.clock_s * SECOND_NS)
         time_ns = (exact_ns + _MILLISECOND_NS // 2) // _MILLISECOND_NS * _MILLISECOND_NS
         ecef_m = position.value
-        if velocity and self._settings.mode != "moving-base":
-            ecef_m = ecef_m + velocity.value * ((time_ns - exact_ns) / SECOND_NS)
+        if velocity_mps is not None and self._settings.mode != "moving-base":
+            ecef_m = ecef_m + velocity_mps * ((time_ns - exact_ns) / SECOND_NS)
 
         lat_rad, lon_rad, height_m = to_geodetic(ecef_m)
         horizon = enu_rotation(lat_rad, lon_rad)
@@ -255,7 +265,7 @@ class Engine:
             if relative and self._settings.mode == "moving-base":
                 attitude = report.attitude(baseline_enu_m, covariance_enu)
         fix = relative.fix if relative else Fix.SINGLE
-        satellites = report.one_per_satellite(relative.used) if relative else single.used
+        satellites = report.one_per_satellite(progress.common) if relative else single.used
         return Solution(
             time_ns=time_ns,
             leap_seconds=self._leap_seconds or self._base.leap_seconds or leap_seconds_at(time_ns),
@@ -268,7 +278,9 @@ class Engine:
             sigma_enu_m=(math.sqrt(ee), math.sqrt(nn), math.sqrt(uu)),
             covariance_en_eu_nu_m2=(en, eu, nu),
             baseline_enu_m=baseline_enu_m,
-            velocity_enu_mps=report.as_vector(horizon @ velocity.value) if velocity else None,
+            velocity_enu_mps=None
+            if velocity_mps is None
+            else report.as_vector(horizon @ velocity_mps),
             satellites=len(satellites),
             hdop=report.horizontal_dilution(satellites, horizon),
             age_s=progress.age_s if relative else None,
@@ -279,7 +291,7 @@ class Engine:
 
 
 def _counts(progress: _Progress, solution: Solution | None) -> SatelliteCounts:
-    fixed = progress.relative.fixed if progress.relative else _NO_ROWS
+    fixed = progress.relative.fixed if progress.relative else NO_DIFFERENCES
     return SatelliteCounts(
         tracked=len(progress.epoch.satellites),
         with_orbit=progress.with_orbit,

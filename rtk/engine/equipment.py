@@ -1,4 +1,4 @@
-"""What a stream has said of its antenna and receiver, and the corrections that follow."""
+"""What a stream has said of its antenna, and the corrections that follow."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rtk.gnss.antenna import Antenna
 from rtk.gnss.arrays import Floats, Table
-from rtk.gnss.records import GlonassBiases, Record, StationEquipment
+from rtk.gnss.records import Record, StationEquipment
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS
 
 
@@ -14,28 +14,24 @@ from rtk.gnss.signals import SPEED_OF_LIGHT_MPS
 class Equipment:
     station_id: str = ""
     antenna: str = ""
-    receiver: str = ""
-    glonass: GlonassBiases | None = None
 
     def add(self, record: Record) -> None:
         if isinstance(record, StationEquipment):
             self.keep_only(record.station_id)
             self.antenna = record.antenna or self.antenna
-            self.receiver = record.receiver or self.receiver
-        elif isinstance(record, GlonassBiases):
-            self.keep_only(record.station_id)
-            self.glonass = record
 
     def keep_only(self, station_id: str) -> None:
         if station_id != self.station_id:
-            self.station_id, self.antenna, self.receiver, self.glonass = station_id, "", "", None
+            self.station_id, self.antenna = station_id, ""
 
 
 def phase_centre_excess_m(antenna: Antenna, rows: Table) -> Floats:
     """How much longer each range is to the phase centre than to the reference point."""
     elevation_rad, azimuth_rad = rows["elevation_rad"], rows["azimuth_rad"]
     level = np.cos(elevation_rad)
-    toward = np.array([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)])
+    toward = np.array(
+        [level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)]
+    )
     # Many calibrations have GPS L1 and L2 alone; the nearest carrier stands in for the others.
     carriers_hz = np.array([[centre.carrier_hz] for centre in antenna])
     nearest = np.abs(carriers_hz - SPEED_OF_LIGHT_MPS / rows["wavelength_m"]).argmin(axis=0)

@@ -1,95 +1,204 @@
-"""Integer fixing of the float solution."""
+"""Decides whether an epoch is fixed, and on which signals."""
+
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtk.ambiguity.bootstrapping import failure_rates
-from rtk.ambiguity.critical import critical_value
-from rtk.ambiguity.decorrelation import find_basis
-from rtk.ambiguity.search import search
-from rtk.engine import kalman
-from rtk.engine.float_filter import P
+from rtk.ambiguity.bootstrapping import failure_rates, geometric_sigma
+from rtk.ambiguity.parameters import Parameters
+from rtk.ambiguity.resolution import Context, Method, Resolution, resolve_basis, resolve_cascade
+from rtk.engine import kalman, reasons
+from rtk.engine.candidates import Priors, Ranking, StepLimitError, rank_candidates
+from rtk.engine.float_filter import FloatFilter
+from rtk.engine.floats import FloatSolution, float_solution, is_glonass, rank
+from rtk.engine.pair import Phases
+from rtk.engine.settings import Settings
+from rtk.engine.single import Estimate
+from rtk.engine.solution import Ambiguities
+from rtk.gnss.arrays import Floats, Integers, Mask, Table
+from rtk.gnss.signals import SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE
 
-P.update(acc=1.0,T=12.,cap=45,glo=60.,Th=-4.,maxsig=.05,s2max=4.,minsat=5,cscale=1.,hlim=4.,ext=.17,fail=1e-3,minred=3,dop=1.,hold=1,agree=0.,smin=0.3,shrink=.75,tries=4)
-def dd(sub,grp):
-    _,first,inv=np.unique(grp[sub],return_index=True,return_inverse=True)
-    piv=sub[first][inv];m=piv!=sub
-    return sub[m],piv[m]
-def given(sub,ints,a,Q,grp):
-    e=a[sub]-ints;g=grp[sub]
-    e=e-(np.bincount(g,e)/np.maximum(np.bincount(g),1))[g]
-    return e,kalman.whitener(Q[np.ix_(sub,sub)]+100.*(g[:,None]==g))
-def screen(sub,ints,a,Q,grp,lim):
-    while len(sub):
-        e,W=given(sub,ints,a,Q,grp)
-        f=kalman.find_faults(e,W,lim)
-        if not f.any():break
-        sub,ints=sub[~f],ints[~f]
-    return sub,ints,e,W
-def fix(F,rows,nz,offs,age,log):
-    amb=F.amb;lam=rows['wavelength_m'];grp=rows['group'];cov=F.covariance;sat=rows['satellite']
-    ms=299792.458
-    datum=F.x[4]-offs[grp];datum-=np.round(datum/ms)*ms
-    a=(F.x[amb]+datum)/lam
-    c=cov[amb,4]
-    Q=cov[np.ix_(amb,amb)]+c+c[:,None]+cov[4,4]
-    L=np.linalg.norm(F.x[:3])
-    fl=nz['multipath_m2']
-    Q+=np.diag(fl)+(sat[:,None]==sat)*(P['age']**2*age*(1+age/10)+(P['sat']**2+(0 if F.with_iono else (P['iono']*L)**2))*rows['troposphere_factor']**2)
-    glo=sat//64==1
-    Q+=(grp[:,None]==grp)*glo*P['glo']**2
-    Q/=lam*lam[:,None];X=(cov[:3,amb]+cov[:3,4:5])/lam
-    qual=np.sqrt(fl+nz['phase_m2'])/lam
-    if F.with_iono:
-        new=(F.time_ns-F.states['since_ns'][amb])/1e9
-        qual=qual+P['iono']*L*rows['troposphere_factor']/lam*.1*np.exp(-new/300)
-    order=np.argsort(qual+glo*.01);order=order[rows['half_cycle_resolved'][order]]
-    held=F.states['integer'][amb]
-    i,p=dd(order,grp);log['dd']=lambda:(a[i]-a[p],Q[np.ix_(i,i)]-Q[np.ix_(i,p)]-Q[np.ix_(p,i)]+Q[np.ix_(p,p)]);log['total']=len(i)
-    def attempt(sub,hold):
-        i,p=dd(sub,grp);n=len(i)
-        if n<3+P['minred'] or len(set(sat[i])|set(sat[p]))<P['minsat']:return None
-        Qd=Q[np.ix_(i,i)]-Q[np.ix_(i,p)]-Q[np.ix_(p,i)]+Q[np.ix_(p,p)]
-        b=find_basis(Qd)
-        if b is None:return None
-        z=b.combinations@(a[i]-a[p])
-        if not hold and failure_rates(b.variances*P['smin'])[-1]>.3:return None
-        f=search(z,b.lower,b.variances,2,step_limit=50000)
-        if not f.complete:return None
-        q1,q2=f.norms;s2=max((q1+4)/(n+4),P['smin'])
-        pf=failure_rates(b.variances*s2)[-1]
-        ints=np.zeros(len(a));ints[i]=np.rint(np.linalg.solve(b.combinations,f.candidates[0]))
-        ok=s2<P['s2max'] and (q2-q1)/s2>P['T'] and q2/q1>=critical_value('ratio',n,pf,P['fail'])
-        if hold and not ok:
-            ok=s2<P['s2max'] and (ints[i]==held[i]-held[p]).all()
-        if not ok:return None
-        sub=np.r_[i,np.unique(p)]
-        # extend
-        rest=np.array([k for k in order if k not in set(sub)],int)
-        _,fi=np.unique(grp[rest],return_index=True);pv=rest[fi];pv=pv[~np.isin(grp[pv],grp[sub])]
-        sub=np.r_[sub,pv];rest=rest[~np.isin(rest,pv)]
-        pivot=np.zeros(grp.max()+1,int);pivot[grp[p]]=p;pivot[grp[pv]]=pv
-        e,W=given(sub,ints[sub],a,Q,grp);pr=pivot[grp[rest]]
-        G=W@(Q[np.ix_(sub,rest)]-Q[np.ix_(sub,pr)])
-        val=a[rest]-a[pr]-G.T@(W@e);sig=np.sqrt(Q[rest,rest]+Q[pr,pr]-2*Q[rest,pr]-(G*G).sum(0))
-        ints[rest]=np.rint(val);off=abs(val-ints[rest])
-        t=sig<P['ext'];good=t&(off<np.minimum(.25,3.5*sig))
-        agree=np.cos(2*np.pi*off[t]).sum()
-        if t.sum()>=4 and agree<P['agree']*t.sum():return None
-        sub=np.r_[sub,rest[good]]
-        sub,it,e,W=screen(sub,ints[sub],a,Q,grp,P['hlim']*s2**.5 if s2>1 else P['hlim'])
-        G=W@X[:,sub].T;pos=F.x[:3]-G.T@(W@e);C=cov[:3,:3]-G.T@G
-        sg=np.sqrt(np.trace(C)*max(s2,P['smin']))
-        if sg>P['maxsig']:return None
-        log.update(sub=sub,C=C,ratio=q2/q1,adop=np.exp(np.log(b.variances).mean()/2),n=n,s2=s2,T=(q2-q1)/s2,pf=pf,hold=hold,agree=agree,t=t.sum(),sg=sg,m=len(sub),sats=len(set(sat[i])|set(sat[p])))
-        F.states['integer']=np.nan;F.states['integer'][amb[sub]]=it
-        return pos
-    h=order[np.isfinite(held[order])]
-    if len(h)>5 and P['hold']:
-        h,*_=screen(h,held[h],a,Q,grp,P['hlim'])
-        r=attempt(h[:P['cap']],True)
-        if r is not None:return r
-    k=min(len(order),P['cap'])
-    for _ in range(P['tries']):
-        r=attempt(order[:k],False)
-        if r is not None:return r
-        k=int(k*P['shrink'])
+_SEARCHED = 36  # the best ambiguities pin the position; the others then only need rounding
+_SEARCHED_SHARE_ON_RETRY = 0.65
+_ATTEMPTS = 3
+_FEWEST = 4  # independent satellite pairs: three for the position, and one to check it
+_OUTLIER_SIGMAS = 4.5
+_SURE_FIT, _MAX_DISSENT = 0.9, 0.01
+_MAX_SIGMA_M = 0.05  # in three dimensions
+_MAX_RATIO = 999.9
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Outcome:
+    floats: FloatSolution
+    estimate: Estimate  # what follows the ambiguities in `floats`, or the baseline alone
+    quality: Ambiguities
+    reason: str | None  # None if fixed
+    fixed_rows: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+
+
+class Fixer:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._method = Method(
+            estimator=settings.estimator,
+            test=settings.test,
+            failure_rate=settings.failure_rate,
+            critical_value=settings.critical_value,
+        )
+        self._last_fix: Estimate | None = None
+
+    def fix(self, estimator: FloatFilter, phases: Phases, age_s: float) -> Outcome:
+        misfit = estimator.layout.states["misfit"]
+        doubtful = misfit[estimator.layout.ambiguities]
+        priors = Priors(
+            self._last_fix,
+            self._settings.baseline_length_m,
+            log_doubt=min(max(phases.cover_db - 1, 0.0), 2.0),  # the noise model is less sure there
+            log_odds_needed=-math.log(self._settings.failure_rate),
+        )
+        floats = float_solution(estimator, phases, age_s, rank(phases, doubtful))
+        size = min(_SEARCHED, floats.size - np.count_nonzero(doubtful[floats.members]))
+        size = size if size >= 2 * _FEWEST else min(_SEARCHED, floats.size)
+        if floats.size < _FEWEST:
+            return _unfixed(floats, reasons.TOO_FEW_PHASES)
+        if self._method.estimator == "none":
+            return _unfixed(floats, reasons.FIXING_OFF.format(estimator="none"))
+
+        first, has_shrunk = None, False
+        for _ in range(_ATTEMPTS):
+            try:
+                ranking = rank_candidates(floats, size, priors)
+            except StepLimitError:
+                ranking = None
+            outliers = _outliers(floats, ranking, len(doubtful)) if ranking else doubtful[:0]
+            outcome = self._judge(floats, ranking, phases.rows, priors, outliers.any())
+            if ranking and len(outcome.fixed_rows):
+                return self._accept(estimator, outcome, ranking, doubtful)
+            first = first or outcome
+            # Try without the signals that misfit; failing that, with fewer and without GLONASS.
+            if outliers.any():
+                doubtful |= outliers
+            elif has_shrunk:
+                break
+            else:
+                doubtful, has_shrunk = doubtful | is_glonass(phases.rows), True
+                size = int(size * _SEARCHED_SHARE_ON_RETRY)
+            floats = float_solution(estimator, phases, age_s, rank(phases, doubtful))
+            size = min(size, floats.size - np.count_nonzero(doubtful[floats.members]))
+            if size < _FEWEST:
+                break
+        assert first is not None
+        return first
+
+    def _judge(
+        self,
+        floats: FloatSolution,
+        ranking: Ranking | None,
+        rows: Table,
+        priors: Priors,
+        has_outliers: bool,
+    ) -> Outcome:
+        if ranking is None:
+            return _unfixed(floats, reasons.STEP_LIMIT)
+        weighed, best = ranking.weighed, ranking.best
+        factor = float(weighed.variance_factors[best])
+
+        def refuse(reason: str) -> Outcome:
+            mean = ranking.mean_position(floats.baseline)
+            return Outcome(floats, mean, _search_quality(floats, ranking), reason)
+
+        if self._method.estimator == "bie":
+            return refuse(reasons.FIXING_OFF.format(estimator="bie"))
+        if not ranking.fits_length:
+            return refuse(reasons.WRONG_LENGTH)
+        if has_outliers:
+            return refuse(reasons.MISFIT)
+        if ranking.log_odds < priors.log_odds_needed:
+            return refuse(reasons.MISFIT if factor > 2 else reasons.RIVAL)
+        test = self._test(floats, ranking, rows)
+        integers = weighed.integers[best]
+        searched = integers[: len(ranking.problem.values)]
+        if not test.accepted or (test.combinations @ searched != test.values).any():
+            return refuse(
+                reasons.failed_test(self._method.test) if test.complete else reasons.STEP_LIMIT
+            )
+
+        dissent = ranking.weights @ (weighed.integers != integers)
+        chosen = np.flatnonzero((weighed.fits[best] > _SURE_FIT) & (dissent < _MAX_DISSENT))
+        is_fixed = np.zeros(len(rows), np.bool_)
+        is_fixed[floats.members[chosen]] = is_fixed[floats.pivots[chosen]] = True
+        satellites = set(rows["satellite"][is_fixed].tolist())
+        if (
+            len(satellites) - len({satellite // SYSTEM_STRIDE for satellite in satellites})
+            < _FEWEST
+        ):
+            return refuse(reasons.TOO_FEW_PHASES)
+        fixed = floats.given(chosen, integers[chosen])
+        fixed = Estimate(fixed.value, fixed.covariance * max(factor, 1.0))
+        quality = Ambiguities(
+            len(chosen), floats.size, min(test.ratio, _MAX_RATIO), test.success_rate, test.adop
+        )
+        return Outcome(floats, fixed, quality, None, np.flatnonzero(is_fixed))
+
+    def _test(self, floats: FloatSolution, ranking: Ranking, rows: Table) -> Resolution:
+        """The configured estimator and test, on the searched ambiguities."""
+        problem, factor = ranking.problem, ranking.weighed.variance_factors[ranking.best]
+        basis = problem.basis._replace(variances=problem.basis.variances * factor)
+        if self._method.estimator not in ("general", "cascade"):
+            return resolve_basis(problem.values, basis, self._method)
+        size = len(problem.values)
+        members, pivots = rows.take(floats.members[:size]), rows.take(floats.pivots[:size])
+        context = Context(
+            parameters=Parameters(
+                problem.baseline.covariance * factor, problem.baseline.cross_covariance * factor
+            ),
+            groups=members["satellite"] << 16 | pivots["satellite"],
+            frequencies_hz=SPEED_OF_LIGHT_MPS / members["wavelength_m"],
+        )
+        if self._method.estimator == "cascade":
+            return resolve_cascade(
+                problem.values, problem.covariance * factor, self._method, context
+            )
+        return resolve_basis(problem.values, basis, self._method, context)
+
+    def _accept(
+        self, estimator: FloatFilter, outcome: Outcome, ranking: Ranking, doubtful: Mask
+    ) -> Outcome:
+        """Remember the fix as evidence for the next epochs, even if it is too coarse to report."""
+        baseline = outcome.estimate.head(3)
+        sigma_m = math.sqrt(baseline.covariance.trace())
+        if sigma_m < 2 * _MAX_SIGMA_M:
+            self._last_fix = baseline
+            estimator.mark()
+            doubtful[outcome.fixed_rows] = False
+            doubtful[outcome.floats.members] |= ranking.weighed.fits[ranking.best] < 0.1
+            estimator.layout.states["misfit"][estimator.layout.ambiguities] = doubtful
+        if sigma_m <= _MAX_SIGMA_M:
+            return outcome
+        quality = replace(outcome.quality, fixed=0)
+        return Outcome(outcome.floats, outcome.estimate, quality, reasons.WEAK_GEOMETRY)
+
+
+def _unfixed(floats: FloatSolution, reason: str) -> Outcome:
+    return Outcome(floats, floats.baseline, Ambiguities(total=floats.size), reason)
+
+
+def _outliers(floats: FloatSolution, ranking: Ranking, row_count: int) -> Mask:
+    """The searched signals, pivots included, whose residuals contradict the best candidate."""
+    whitening = ranking.weighed.whitening
+    size = len(whitening)
+    members, pivots, each = floats.members[:size], floats.pivots[:size], np.arange(size)
+    differencing, residuals = np.zeros((size, row_count)), np.zeros(row_count)
+    differencing[each, members], differencing[each, pivots] = 1.0, -1.0
+    residuals[members] = floats.values[:size] - ranking.weighed.integers[ranking.best, :size]
+    return kalman.find_faults(residuals, whitening @ differencing, _OUTLIER_SIGMAS)[0]
+
+
+def _search_quality(floats: FloatSolution, ranking: Ranking) -> Ambiguities:
+    variances = ranking.problem.basis.variances
+    norms = np.sort(ranking.weighed.norms).tolist()
+    ratio = min(norms[1] / max(norms[0], 1e-9), _MAX_RATIO) if len(norms) > 1 else None
+    success_rate = 1 - float(failure_rates(variances)[-1])
+    return Ambiguities(0, floats.size, ratio, success_rate, geometric_sigma(variances))

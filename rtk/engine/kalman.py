@@ -6,6 +6,8 @@ from scipy.linalg import blas, lapack
 
 from rtk.gnss.arrays import Floats, Integers, Mask
 
+_NO_PRECISION = 1e-6  # keeps rounding from accusing a measurement that nothing else checks
+
 
 class NotPositiveError(ArithmeticError):
     """Rounding has ruined a covariance."""
@@ -43,18 +45,18 @@ def sparse_product(columns: Integers, coefficients: Floats, matrix: Floats) -> F
     return product
 
 
-def standardised(innovations: Floats, whitening: Floats) -> Floats:
-    """Baarda's w-statistics: each innovation against all the others, in sigmas."""
-    precision = np.einsum("ij,ij->j", whitening, whitening)
-    statistics: Floats = (whitening @ innovations) @ whitening / np.sqrt(precision)
-    return statistics
+def find_faults(innovations: Floats, whitening: Floats, limit_sigmas: float) -> tuple[Mask, float]:
+    """Detect, identify and adapt (Teunissen 1990) until every w-statistic is within the limit.
 
-
-def find_faults(innovations: Floats, whitening: Floats, limit_sigmas: float) -> Mask:
-    """Detect, identify and adapt (Teunissen 1990) until every w-statistic is within the limit."""
+    A w-statistic sets one innovation against all the others, in sigmas. Also returns their mean
+    square at the outset, with outliers clipped.
+    """
+    precisions = np.einsum("ij,ij->j", whitening, whitening) + _NO_PRECISION
+    squares = ((whitening @ innovations) @ whitening) ** 2 / precisions
     faulty = np.zeros(len(innovations), np.bool_)
-    _eliminate(np.ascontiguousarray(whitening.T @ whitening), innovations, limit_sigmas, faulty)
-    return faulty
+    if squares.max() > limit_sigmas**2:
+        _eliminate(np.ascontiguousarray(whitening.T @ whitening), innovations, limit_sigmas, faulty)
+    return faulty, float(np.minimum(squares, 9.0).sum()) / len(squares)
 
 
 @njit(cache=True, error_model="numpy")
@@ -64,11 +66,10 @@ def _eliminate(precision: Floats, innovations: Floats, limit_sigmas: float, faul
     for i in range(count):
         for j in range(count):
             weighted[i] += precision[i, j] * innovations[j]
-    eliminated = np.zeros(count, np.bool_)
     for _ in range(count):
         worst = 0
         for i in range(count):
-            squares[i] = 0.0 if eliminated[i] else weighted[i] * weighted[i] / precision[i, i]
+            squares[i] = weighted[i] * weighted[i] / (abs(precision[i, i]) + _NO_PRECISION)
             if squares[i] > squares[worst]:
                 worst = i
         if not squares[worst] > limit_sigmas * limit_sigmas:
@@ -79,7 +80,7 @@ def _eliminate(precision: Floats, innovations: Floats, limit_sigmas: float, faul
             if squares[i] > max(squares[worst] - 4.0, limit_sigmas * limit_sigmas):
                 shared = precision[i, worst] * precision[i, worst]
                 faulty[i] |= shared > 0.8 * precision[i, i] * precision[worst, worst]
-        eliminated[worst] = True
+        faulty[worst] = True
 
         # An unknown bias on the worst measurement: a rank-one downdate of S⁻¹.
         pivot, pull = precision[worst, worst], weighted[worst]

@@ -1,6 +1,12 @@
-"""How large the errors of between-receiver differences are, and how long they last."""
+"""How large the errors of between-receiver differences are.
+
+Everything follows from C/N0 and elevation. A signal is *faded* by as many dB as its C/N0 differs
+between the receivers beyond what their antennas explain, and the mean fade of an epoch tells open
+sky from canopy or street.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
@@ -11,57 +17,104 @@ from rtk.gnss.signals import SYSTEM_STRIDE, System, parse_code
 NOISE = np.dtype(
     [
         ("code_m2", np.float64),
-        ("phase_m2", np.float64),  # tracking noise, new in every epoch
-        ("multipath_m2", np.float64),  # phase multipath and diffraction, which last for minutes
+        ("tracking_m2", np.float64),  # of the phase, new in every epoch
+        ("multipath_m2", np.float64),  # of the phase, lasting for minutes
+        ("slide_m2ps", np.float64),  # how fast the ambiguity may wander
     ]
 )
 
 _GLONASS = int(System.GLONASS)
-_SEMI_CODELESS = parse_code("2W")
-T = np.array([0.25, 0.15, 0.3, 0.9e-3, 0.8e-3, 3e-3, 1.5e-3, 3e-3, 1.5e-3, 6.0, 1e-3, 0.08])
+_DB = math.log(10) / 10
+_STRONG_DBHZ = 45.0
+_WEAK_DBHZ = 38.0  # below it, under cover, the code is mostly echo
+# Receivers report GPS L2 P(Y) less its squaring loss, which L1 aiding makes up for.
+_SEMI_CODELESS, _SEMI_CODELESS_DB = parse_code("2W"), 7.0
+_MAX_GAIN_DB = 6.0  # between two antennas; more than that is obstruction
+_OPEN_SKY_FADE_DB = 1.0
+
+# Sigmas: a constant, a part per unit of thermal noise, and a part per 1/sin(elevation).
+_CODE_M = 0.2, 0.12, 0.08
+_TRACKING_M = 0.0007, 0.0006, 0.0
+_MULTIPATH_M = 0.002, 0.002, 0.002
+_ECHO_M = 0.5
+_GLONASS_CODE_M = 1.0  # the delay depends on the channel
+_DIFFRACTION_M_PER_DB, _DIFFRACTION_FROM_DB = 0.003, 3.0
+_SCATTER_M_PER_DB = 0.0025
+
+# In a deep fade the echoes outweigh the direct signal, and the phase slides by whole cycles, too
+# smoothly for any slip test. That becomes ten times rarer with each `_SLIDE_DECADE_DB` less fade.
+_SLIDE_FADE_DB, _SLIDE_DECADE_DB, _SLIDE_CYCLE_S = 11.0, 2.5, 100.0
 
 
-def model_noise(rows: Table) -> Table:
-    noise = np.empty(len(rows), NOISE)
-    _model_noise(rows, noise, T)
-    return noise
+@dataclass(frozen=True, slots=True, eq=False)
+class Noise:
+    rows: Table  # `NOISE`, one for each difference
+    cover_db: float  # 0 to 1 under open sky, about 4 in a forest
+
+
+def model_noise(differences: Table) -> Noise:
+    fades_db, rows = np.zeros(len(differences)), np.empty(len(differences), NOISE)
+    cover_db = max(_measure_fades(differences, fades_db) - _OPEN_SKY_FADE_DB, 0.0)
+    _fill(differences, fades_db, cover_db, rows)
+    return Noise(rows, cover_db)
 
 
 @njit(cache=True, error_model="numpy")
-def _model_noise(rows: Table, noise: Table, T: Floats) -> None:
-    strongest = np.zeros((len(rows), 2))
-    for row in rows:
-        best = strongest[row["group"]]
-        if row["cn0_dbhz"] > best[0]:
-            best[0] = row["cn0_dbhz"]
-        if row["base_cn0_dbhz"] > best[1]:
-            best[1] = row["base_cn0_dbhz"]
-    fades = np.zeros(len(rows))
-    mean_fade = 0.0
-    for i in range(len(rows)):
-        row = rows[i]
-        best = strongest[row["group"]]
-        gain = min(max(best[1] - best[0], -T[9]), T[9])
-        fade = abs(row["base_cn0_dbhz"] - row["cn0_dbhz"] - gain)
-        fades[i] = fade if math.isfinite(fade) else 0.0
-        mean_fade += fades[i] / len(rows)
-    for i in range(len(rows)):
-        row = rows[i]
-        sine = max(math.sin(row["elevation_rad"]), 0.05)
-        thermal = 0.0
-        for cn0 in (row["cn0_dbhz"], row["base_cn0_dbhz"]):
-            if not math.isfinite(cn0):
-                cn0 = 36 + 12 * sine
-            elif row["code"] == _SEMI_CODELESS:
-                cn0 += 6
-            thermal += math.exp((45 - cn0) * 0.2302585)
-        obstruction = math.exp(fades[i] * 0.2302585) - 1
-        code = T[0] * T[0] + T[1] * T[1] * thermal + (T[2] * obstruction) ** 2 + (T[11] / sine) ** 2
+def _measure_fades(differences: Table, fades_db: Floats) -> float:
+    """Returns the mean. Each group's strongest signals show the antennas' difference in gain."""
+    strongest = np.zeros((len(differences), 2))
+    for row in differences:
+        for side, cn0_dbhz in enumerate((row["cn0_dbhz"], row["base_cn0_dbhz"])):
+            if cn0_dbhz > strongest[row["group"], side]:
+                strongest[row["group"], side] = cn0_dbhz
+    mean_db = 0.0
+    for index in range(len(differences)):
+        row = differences[index]
+        gain_db = strongest[row["group"], 1] - strongest[row["group"], 0]
+        gain_db = min(max(gain_db, -_MAX_GAIN_DB), _MAX_GAIN_DB)
+        fade_db = abs(row["base_cn0_dbhz"] - row["cn0_dbhz"] - gain_db)
+        if math.isfinite(fade_db):
+            fades_db[index] = fade_db
+            mean_db += fade_db / len(differences)
+    return mean_db
+
+
+@njit(cache=True, error_model="numpy")
+def _variance(sigmas: tuple[float, float, float], thermal: float, slant: float) -> float:
+    constant, noisy, low = sigmas
+    return constant * constant + noisy * noisy * thermal + low * low * slant * slant
+
+
+@njit(cache=True, error_model="numpy")
+def _fill(differences: Table, fades_db: Floats, cover_db: float, out: Table) -> None:
+    for index in range(len(differences)):
+        row, noise, fade_db = differences[index], out[index], fades_db[index]
+        slant = row["troposphere_factor"]
+        credit_db = _SEMI_CODELESS_DB if row["code"] == _SEMI_CODELESS else 0.0
+        rover_dbhz, base_dbhz = row["cn0_dbhz"] + credit_db, row["base_cn0_dbhz"] + credit_db
+        typical_dbhz = 36 + 12 / slant
+        rover_dbhz = rover_dbhz if math.isfinite(rover_dbhz) else typical_dbhz
+        base_dbhz = base_dbhz if math.isfinite(base_dbhz) else typical_dbhz
+        thermal = math.exp((_STRONG_DBHZ - rover_dbhz) * _DB)
+        thermal += math.exp((_STRONG_DBHZ - base_dbhz) * _DB)
+
+        echo_m = _ECHO_M * math.exp((_WEAK_DBHZ - rover_dbhz) * _DB) * min(0.2 + cover_db, 3.0)
+        noise["code_m2"] = _variance(_CODE_M, thermal, slant) + echo_m * echo_m
         if row["satellite"] // SYSTEM_STRIDE == _GLONASS:
-            code += 1.0
-        noise[i]["code_m2"] = code
-        noise[i]["phase_m2"] = T[3] * T[3] + T[4] * T[4] * thermal
-        noise[i]["multipath_m2"] = (
-            T[5] * T[5] + T[6] * T[6] * thermal + (T[7] * max(fades[i] - 1, 0)) ** 2
-            + (T[8] * max(mean_fade - 1, 0)) ** 2 + (T[10] / sine) ** 2
-        )
+            noise["code_m2"] += _GLONASS_CODE_M * _GLONASS_CODE_M
+
+        diffraction_m = _DIFFRACTION_M_PER_DB * max(fade_db - _DIFFRACTION_FROM_DB, 0.0)
+        scatter_m = _SCATTER_M_PER_DB * cover_db * math.sqrt(1 + 0.3 * thermal)
+        noise["tracking_m2"] = _variance(_TRACKING_M, thermal, slant)
+        noise["multipath_m2"] = _variance(_MULTIPATH_M, thermal, slant)
+        noise["multipath_m2"] += diffraction_m * diffraction_m + scatter_m * scatter_m
+
+        # Under cover even a group's strongest signal is faded, so weakness itself counts.
+        depth_db = max(fade_db, min(3 * cover_db, _STRONG_DBHZ + 1 - rover_dbhz))
+        sliding = math.exp(min(depth_db - _SLIDE_FADE_DB, 0.0) / _SLIDE_DECADE_DB * 10 * _DB)
+        noise["slide_m2ps"] = sliding * row["wavelength_m"] * row["wavelength_m"] / _SLIDE_CYCLE_S
+
+
+def ageing_m2(age_s: float) -> float:
+    """What a satellite's range does unseen since the base's epoch: clock walk, ionosphere drift."""
+    return 0.003**2 * age_s + 0.001**2 * age_s * age_s

@@ -9,8 +9,7 @@ NO_BASE_SOLUTION = "The moving base has too few satellites for a position of its
 NO_PHASE = "Rover and base share too few carrier phases; give both antennas more open sky."
 FIXING_OFF = "Integer fixing is off, since the estimator is set to {estimator}."
 TOO_FEW_PHASES = "Too few satellites have a clean carrier phase to check a fix."
-NOT_PRECISE = "The float ambiguities are not yet precise enough to fix."
-RIVAL = "Another set of integers fits almost as well as the best one."
+RIVAL = "No set of integers stands out yet; more satellites, bands or time will single one out."
 MISFIT = "No set of integers fits the phases, as happens with strong multipath or obstruction."
 STEP_LIMIT = "The integer search reached its step limit."
 WEAK_GEOMETRY = "The satellites that can be fixed do not give a centimetre position."
@@ -25,7 +24,7 @@ def no_position(counts: SatelliteCounts) -> str:
         return f"The rover tracks only {counts.tracked} satellites; give its antenna open sky."
     if counts.with_orbit <= _NEEDED and counts.with_orbit < counts.tracked:
         return (
-            f"Only {counts.with_orbit} of the {counts.tracked} tracked satellites have a valid "
+            f"{f'Only {counts.with_orbit}' if counts.with_orbit else 'None'} of the {counts.tracked} tracked satellites have a valid "
             "ephemeris; enable ephemeris messages in a stream, or pass --nav."
         )
     return f"The ranges of the {counts.with_orbit} satellites with an orbit give no position."
@@ -48,6 +47,10 @@ def few_in_common(counts: SatelliteCounts) -> str:
         f"Rover and base share only {counts.common} usable satellites of the rover's "
         f"{counts.with_orbit}; check that both track the same systems."
     )
+
+
+def failed_test(test: str | None) -> str:
+    return f"The best set of integers does not pass the {test} test."
 
 
 def misplaced_base(off_m: float) -> str:

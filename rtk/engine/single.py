@@ -25,10 +25,13 @@ _STRONG_DBHZ = 42.0
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
-    """A position or velocity in ECEF with its covariance."""
+    """A vector with its covariance. Positions and velocities are in ECEF."""
 
     value: Floats
     covariance: Floats
+
+    def head(self, size: int) -> "Estimate":
+        return Estimate(self.value[:size], self.covariance[:size, :size])
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -58,7 +61,7 @@ def solve_single(
         if not is_near_ground(position_m) or fit.variance_factor > _MAX_RESIDUAL_SIGMAS**2:
             break
         position = Estimate(position_m, fit.covariance * max(fit.variance_factor, 1.0))
-        clock_m = fit.offsets[_clock_groups(rows[:1])[0]] + fit.residuals[0] * 0
+        clock_m = fit.offsets[_clock_groups(rows[:1])[0]]
         return SinglePoint(position, clock_m / SPEED_OF_LIGHT_MPS, residuals, rows)
     return None if guess_m is None else solve_single(epoch, states, orbits, None, mask_rad)
 
