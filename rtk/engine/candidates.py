@@ -136,7 +136,10 @@ def _rank(floats: FloatSolution, problem: Problem, candidates: Floats, priors: P
     offsets_m = weighed.positions[:, :3] - weighed.positions[best, :3]
     is_rival = np.einsum("ij,ij->i", offsets_m, offsets_m) > _SAME_PLACE_M**2
     weights = np.exp(evidence - evidence[best])
-    doubt = math.exp(min(priors.log_doubt - evidence[best], 50.0)) + 1e-30
+    log_doubt = priors.log_doubt
+    if len(candidates) >= _CANDIDATES:  # a rival may be the next on the list
+        log_doubt = max(log_doubt, weighed.searched_evidence[:_CANDIDATES].min())
+    doubt = math.exp(min(log_doubt - evidence[best], 50.0)) + 1e-30
     against = doubt + weights @ is_rival
     log_odds = math.log(weights @ ~is_rival / against)
     weights /= weights.sum() + doubt

@@ -26,6 +26,7 @@ class Weighed:
     """One row for each candidate."""
 
     evidence: Floats
+    searched_evidence: Floats  # the part of it that the searched ambiguities give
     norms: Floats  # squared, of the searched ambiguities
     variance_factors: Floats
     integers: Floats  # for all ambiguities
@@ -53,12 +54,13 @@ def weigh(floats: FloatSolution, candidates: Floats) -> Weighed:
         - searched / 2 * math.log(freedom * math.pi)
         + np.log(whitening.diagonal()).sum()
     )
+    searched_evidence = evidence.copy()
     integers, fits = np.full((2, len(candidates), size), np.nan)
     integers[:, :searched], fits[:, :searched] = candidates, 1.0
     _round_the_rest(values, covariance, floats.pivots, evidence, integers, fits)
     factors = (norms + freedom) / (searched + freedom)
     positions, spread = values[:, -6:], covariance[-6:, -6:]
-    return Weighed(evidence, norms, factors, integers, fits, positions, spread, whitening)
+    return Weighed(evidence, searched_evidence, norms, factors, integers, fits, positions, spread, whitening)
 
 
 @njit(cache=True, error_model="numpy")

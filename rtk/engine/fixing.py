@@ -19,10 +19,14 @@ from rtk.engine.solution import Ambiguities
 from rtk.gnss.arrays import Floats, Integers, Mask, Table
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE
 
-_SEARCHED = 36  # the best ambiguities pin the position; the others then only need rounding
+# The best ambiguities pin the position, and the others then only need rounding. With an unknown
+# ionosphere each satellite needs a search over its own bands too.
+_SEARCHED, _SEARCHED_WITH_IONOSPHERE = 30, 50
 _SEARCHED_SHARE_ON_RETRY = 0.65
 _ATTEMPTS = 3
 _FEWEST = 4  # independent satellite pairs: three for the position, and one to check it
+# The odds that no candidate is right because the noise model fails. They grow under cover.
+_OPEN_SKY_LOG_DOUBT, _LOG_DOUBT_PER_DB, _MAX_LOG_DOUBT = -4.0, 1.5, 2.0
 _OUTLIER_SIGMAS = 4.5
 _SURE_FIT, _MAX_DISSENT = 0.9, 0.01
 _MAX_SIGMA_M = 0.05  # in three dimensions
@@ -55,12 +59,13 @@ class Fixer:
         priors = Priors(
             self._last_fix,
             self._settings.baseline_length_m,
-            log_doubt=min(max(phases.cover_db - 1, 0.0), 2.0),  # the noise model is less sure there
+            log_doubt=min(_OPEN_SKY_LOG_DOUBT + _LOG_DOUBT_PER_DB * phases.cover_db, _MAX_LOG_DOUBT),
             log_odds_needed=-math.log(self._settings.failure_rate),
         )
         floats = float_solution(estimator, phases, age_s, rank(phases, doubtful))
-        size = min(_SEARCHED, floats.size - np.count_nonzero(doubtful[floats.members]))
-        size = size if size >= 2 * _FEWEST else min(_SEARCHED, floats.size)
+        most = _SEARCHED_WITH_IONOSPHERE if estimator.layout.ionospheres[:1].any() else _SEARCHED
+        size = min(most, floats.size - np.count_nonzero(doubtful[floats.members]))
+        size = size if size >= 2 * _FEWEST else min(most, floats.size)
         if floats.size < _FEWEST:
             return _unfixed(floats, reasons.TOO_FEW_PHASES)
         if self._method.estimator == "none":

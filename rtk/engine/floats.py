@@ -21,7 +21,7 @@ _BOTH_POSITIONS = np.vstack([np.eye(3), np.eye(3)])
 
 # Errors that no amount of filtering averages out, and that the filter therefore leaves to here.
 _LASTING_MULTIPATH_SHARE = 0.15
-_LASTING_SATELLITE_M = 0.001  # at the zenith: antenna patterns and turbulence
+_LASTING_SATELLITE_M = 0.001  # antenna patterns and turbulence; grows as 1/sin²(elevation)
 _LASTING_POSITION_M, _LASTING_POSITION_PPM = 0.07, 5e-6  # the same, seen through changing geometry
 _LASTING_POSITION_M_PER_DB = 0.2  # under cover, sliding phases mislead the float position
 # Makers' offsets between code and phase differ by up to half a microsecond. On GLONASS that is a
@@ -102,7 +102,8 @@ def float_solution(
 
     length_m = math.hypot(*x[BASELINE])
     ionosphere_m = 0.0 if with_ionosphere else estimator.ionosphere_gradient * length_m
-    satellite_m2 = (_LASTING_SATELLITE_M**2 + ionosphere_m**2) * rows["troposphere_factor"] ** 2
+    slants2 = rows["troposphere_factor"] ** 2
+    satellite_m2 = (_LASTING_SATELLITE_M**2 * slants2 + ionosphere_m**2) * slants2
     _add_lasting_errors(
         covariance,
         rows,

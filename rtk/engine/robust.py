@@ -67,7 +67,7 @@ def _reweight(
     residuals: Floats,
     weights: Floats,
 ) -> tuple[int, float]:
-    count, centred = len(values), np.empty(4)
+    count, centred, spread = len(values), np.empty(4), 1.0
     for _ in range(_MAX_ROUNDS):
         # Taking out each group's weighted mean eliminates its offset.
         sums, normal = np.zeros((len(offsets), 6)), np.zeros((3, 4))
@@ -114,13 +114,13 @@ def _reweight(
 
         # A gross error smears over all residuals at first. Judging them against their own
         # geometric mean lets the good ones keep their weight until the fit has moved clear.
-        spread = max(math.exp(log_sum / compared - _LOG_CHI2_MEAN), 1.0)
-        change = 0.0
+        last_spread, spread = spread, max(math.exp(log_sum / compared - _LOG_CHI2_MEAN), 1.0)
+        change = abs(math.log(spread / last_spread))
         for row in range(count):
             excess = residuals[row] * residuals[row] / (variances[row] * spread)
             excess /= _HALF_WEIGHT_SIGMAS * _HALF_WEIGHT_SIGMAS
             weight = 1 / (1 + excess * excess)
-            change = max(change, abs(weight - weights[row]) / (weights[row] + 1e-6 * spread))
+            change = max(change, abs(weight - weights[row]) * math.sqrt(excess))
             weights[row] = weight
         if change < 0.1:
             break
