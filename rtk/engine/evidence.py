@@ -60,7 +60,9 @@ def weigh(floats: FloatSolution, candidates: Floats) -> Weighed:
     _round_the_rest(values, covariance, floats.pivots, evidence, integers, fits)
     factors = (norms + freedom) / (searched + freedom)
     positions, spread = values[:, -6:], covariance[-6:, -6:]
-    return Weighed(evidence, searched_evidence, norms, factors, integers, fits, positions, spread, whitening)
+    return Weighed(
+        evidence, searched_evidence, norms, factors, integers, fits, positions, spread, whitening
+    )
 
 
 @njit(cache=True, error_model="numpy")

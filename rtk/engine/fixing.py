@@ -59,7 +59,9 @@ class Fixer:
         priors = Priors(
             self._last_fix,
             self._settings.baseline_length_m,
-            log_doubt=min(_OPEN_SKY_LOG_DOUBT + _LOG_DOUBT_PER_DB * phases.cover_db, _MAX_LOG_DOUBT),
+            log_doubt=min(
+                _OPEN_SKY_LOG_DOUBT + _LOG_DOUBT_PER_DB * phases.cover_db, _MAX_LOG_DOUBT
+            ),
             log_odds_needed=-math.log(self._settings.failure_rate),
         )
         floats = float_solution(estimator, phases, age_s, rank(phases, doubtful))
