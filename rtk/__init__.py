@@ -5,22 +5,47 @@ use, so that the command line starts without numpy.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-_HOMES = {
-    "Engine": "rtk.engine.engine",
-    "Fix": "rtk.engine.solution",
-    "Log": "rtk.logs",
-    "LogError": "rtk.logs",
-    "Settings": "rtk.engine.settings",
-    "Solution": "rtk.engine.solution",
-    "solve": "rtk.replay",
-}
+from rtk import kernel_cache
 
-__all__ = sorted(_HOMES)
+__version__ = "0.1.0"
+__all__ = [
+    "Engine",
+    "Fix",
+    "Log",
+    "LogError",
+    "Settings",
+    "Solution",
+    "load_antennas",
+    "solve",
+]
 
+kernel_cache.choose_folder()
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'rtk' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+if TYPE_CHECKING:
+    from rtk.engine.engine import Engine
+    from rtk.engine.settings import Settings
+    from rtk.engine.solution import Fix, Solution
+    from rtk.logs import Log, LogError, load_antennas
+    from rtk.replay import solve
+else:
+    _HOMES = {
+        "Engine": "rtk.engine.engine",
+        "Fix": "rtk.engine.solution",
+        "Log": "rtk.logs",
+        "LogError": "rtk.logs",
+        "Settings": "rtk.engine.settings",
+        "Solution": "rtk.engine.solution",
+        "load_antennas": "rtk.logs",
+        "solve": "rtk.replay",
+    }
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'rtk' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return globals()[name]
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

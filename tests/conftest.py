@@ -1,11 +1,14 @@
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from rtk.cli.process import use_one_blas_thread
+
+use_one_blas_thread()
 
 settings.register_profile(
     "seeded",
@@ -17,6 +20,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_configure(config):
+    """Keeps matplotlib's font cache out of the home folder, and a user's style out of plots."""
+    folder = tempfile.TemporaryDirectory(prefix="matplotlib-")
+    config.add_cleanup(folder.cleanup)
+    os.environ["MPLCONFIGDIR"] = folder.name
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,13 @@
 """The `rtk` command. Each subcommand has a module, which imports its machinery only when run."""
 
 import logging
-import os
 import sys
+from typing import Annotated
 
 import typer
 
-from rtk.cli import demo, inspect, mountpoints, plan, plot, replay, resolve, run, simulate
+from rtk import __version__
+from rtk.cli import demo, inspect, mountpoints, plan, plot, process, replay, resolve, run, simulate
 
 app = typer.Typer(
     help="A real-time RTK GNSS engine.",
@@ -19,14 +20,22 @@ for _module in (demo, run, replay, inspect, plot, mountpoints, resolve, plan, si
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        typer.echo(f"rtk {__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+
+
 @app.callback()
-def _start() -> None:
+def _start(_version: Annotated[bool, _VERSION] = False) -> None:
     logging.basicConfig(format="%(levelname)s %(message)s", stream=sys.stderr)
     logging.getLogger("rtk").setLevel(logging.INFO)
 
 
 def main() -> None:
-    # At our matrix sizes a second BLAS thread costs ten times what it saves.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ[variable] = "1"
-    app()
+    process.use_one_blas_thread()
+    process.collect_garbage_rarely()
+    app(prog_name="rtk")

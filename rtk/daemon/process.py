@@ -10,6 +10,7 @@ from contextlib import suppress
 from rtk.daemon.service import Daemon
 
 _DESCRIPTORS = 65_536  # a rover takes two to four, and the usual soft limit is 1024
+_YOUNG_OBJECTS = 700  # frequent collections are short ones
 # A closed terminal sends SIGHUP, which deserves the same orderly end unless nohup has masked it.
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
@@ -24,6 +25,7 @@ def run_until_signalled(daemon: Daemon) -> None:
     # A full collection would walk all of numba and scipy, and hold an epoch up for 50 ms.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
     asyncio.run(_serve(daemon))
 
 

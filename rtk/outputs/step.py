@@ -1,16 +1,24 @@
 """What the daemon and a replay hand to the outputs."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from rtk.engine.engine import Engine
-from rtk.engine.solution import Event, Solution
+from rtk.engine.solution import Event, SkySignal, Solution, Status
+
+
+class EngineView(Protocol):
+    """As much of an engine as the outputs may see."""
+
+    @property
+    def status(self) -> Status: ...
+
+    def sky(self) -> list[SkySignal]: ...
 
 
 class Step(NamedTuple):
     """One rover epoch, just solved."""
 
     name: str
-    engine: Engine
+    engine: EngineView
     solution: Solution | None
     events: Sequence[Event]
