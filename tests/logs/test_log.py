@@ -2,6 +2,7 @@ import datetime
 import gzip
 import io
 import itertools
+import math
 import os
 import random
 import subprocess
@@ -132,6 +133,19 @@ def test_damage_in_compact_rinex_keeps_what_came_before(save, caplog):
     log = Log(save("".join(lines)))
     assert w.seconds_of(log) == [0, 1, 2, 3, 4]
     assert "Compact RINEX is damaged" in caplog.text
+
+
+def test_compact_rinex_cut_in_its_last_line_gives_no_wrong_value(save, caplog):
+    text = hatanaka.rnx2crx(w.observation_file(range(2)))
+    *_, whole = Log(save(text))
+    for end in range(text.rindex("\n", 0, -1) + 2, len(text)):
+        caplog.clear()
+        *_, cut = Log(save(text[:end]))
+        assert cut.time_ns == whole.time_ns
+        assert "may be cut short" in caplog.text
+        for column in ("pseudorange_m", "phase_cycles", "doppler_hz"):
+            given = {value for value in cut.signals[column] if not math.isnan(value)}
+            assert given <= set(whole.signals[column]), text[:end]
 
 
 def test_a_program_may_exit_with_logs_half_read(shared, save):
