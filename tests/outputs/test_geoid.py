@@ -1,28 +1,27 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from pyproj import Transformer
 from scipy.interpolate import RegularGridInterpolator
 
 from rtk.outputs.geoid import Geoid, GeoidError, find_geoid
 from tests.outputs.samples import level_grid, write_grid
 
-# The test points that the NGA distributes with EGM96. It interpolates by splines.
-EGM96 = [
-    (38.6281550, 269.7791550, -31.628),
-    (-14.6212170, 305.0211140, -2.969),
-    (46.8743190, 102.4487290, -43.575),
-    (-23.6174460, 133.8747120, 15.871),
-    (38.6254730, 359.9995000, 50.066),
-    (-0.4667440, 0.0023000, 17.329),
-]
+EGM96 = Path("/usr/share/proj/egm96_15.gtx")
 
 
-def test_the_installed_grid_gives_the_published_values(monkeypatch):
+def test_the_installed_grid_gives_projs_values(monkeypatch):
     monkeypatch.delenv("PROJ_DATA", raising=False)
-    geoid = find_geoid()
-    if geoid is None or geoid.name != "egm96_15":
+    if not EGM96.exists():
         pytest.skip("needs egm96_15.gtx of the package proj-data")
-    for lat_deg, lon_deg, separation_m in EGM96:
-        assert geoid.separation_m(lat_deg, lon_deg) == pytest.approx(separation_m, abs=0.06)
+    assert find_geoid() is not None
+    geoid = find_geoid(EGM96)
+    proj = Transformer.from_pipeline(f"+proj=vgridshift +grids={EGM96} +multiplier=1")
+    places = np.random.default_rng(2).uniform((-90, -180), (90, 180), (200, 2))
+    for lat_deg, lon_deg in [*places, (38.6, 179.99), (38.6, -179.99), (-0.47, -0.001), (90, 0)]:
+        _, _, separation_m = proj.transform(lon_deg, lat_deg, 0, errcheck=True)
+        assert geoid.separation_m(lat_deg, lon_deg) == pytest.approx(separation_m, abs=1e-4)
 
 
 def test_interpolation_equals_scipys_on_a_grid_with_longitudes_past_180(tmp_path):
