@@ -128,10 +128,10 @@ def parse_date(text: str | None) -> date | None:
 
 
 def parse_web(text: str | None) -> tuple[str, int] | None:
-    """The host and port of `[HOST:]PORT`. An IPv6 address may be in brackets."""
+    from rtk.streams.url import parse_address
+
     if text is None:
         return None
-    host, _, port = text.rpartition(":")
-    if not (port.isdecimal() and len(port) <= 5 and int(port) < 65_536):
+    if (address := parse_address(text)) is None:
         fail(f"--web {text!r} has no port; write it like 8080 or 0.0.0.0:8080", WRONG_USAGE)
-    return host.strip("[]") or "127.0.0.1", int(port)
+    return address

@@ -11,7 +11,14 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
 from rtk.gnss.arrays import Vector
 from rtk.gnss.frames import is_near_ground
-from rtk.streams.url import LOOPBACK, MQTT_SCHEMES, NTRIP_SCHEMES, SOURCE_SCHEMES, Url, parse_url
+from rtk.streams.url import (
+    MQTT_SCHEMES,
+    NTRIP_SCHEMES,
+    SOURCE_SCHEMES,
+    Url,
+    parse_address,
+    parse_url,
+)
 
 
 def _url(schemes: Collection[str]) -> Callable[[Any], Url]:
@@ -91,10 +98,9 @@ def _gps_day(day: datetime.date) -> datetime.date:
 def _address(value: Any) -> tuple[str, int]:
     if isinstance(value, tuple):
         return value
-    host, _, port = str(value).rpartition(":")
-    if not (port.isdecimal() and len(port) <= 5 and int(port) < 65_536):
+    if (address := parse_address(str(value))) is None:
         raise ValueError('must be a port, or a host and a port like "0.0.0.0:8080"')
-    return host.strip("[]") or LOOPBACK, int(port)
+    return address
 
 
 SourceUrl = Annotated[Url, PlainValidator(_url(SOURCE_SCHEMES)), AfterValidator(_names_a_stream)]

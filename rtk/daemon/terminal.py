@@ -1,10 +1,8 @@
 """The compact live status that `rtk run` shows in a terminal."""
 
-import logging
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 from rich.console import Console, Group
@@ -13,6 +11,7 @@ from rich.text import Text
 
 from rtk.engine.solution import Fix, SkySignal, Solution, Status
 from rtk.outputs.layouts import printable
+from rtk.outputs.terminal import logging_above
 
 _REFRESH_S = 0.5
 _LINES_PER_ROVER = 3
@@ -29,22 +28,8 @@ class TerminalStatus:
         self._links: dict[str, dict[str, dict[str, Any]]] = {}
         self._drawn_s = 0.0
 
-    @contextmanager
-    def showing(self) -> Iterator[None]:
-        """Meanwhile, log lines scroll by above the status."""
-        handlers = [
-            handler
-            for handler in logging.getLogger().handlers
-            if isinstance(handler, logging.StreamHandler) and handler.stream is sys.stderr
-        ]
-        try:
-            with self._live:  # which replaces sys.stderr
-                for handler in handlers:
-                    handler.setStream(sys.stderr)
-                yield
-        finally:
-            for handler in handlers:
-                handler.setStream(sys.stderr)
+    def showing(self) -> AbstractContextManager[None]:
+        return logging_above(self._live)
 
     def update(
         self,

@@ -8,7 +8,7 @@ from functools import partial
 
 from amqtt.broker import Broker
 
-LOOPBACK = "127.0.0.1"
+from rtk.streams.url import LOOPBACK
 
 
 @asynccontextmanager

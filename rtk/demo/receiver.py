@@ -3,7 +3,7 @@
 import asyncio
 from typing import Self
 
-from rtk.demo.broker import LOOPBACK
+from rtk.streams.url import LOOPBACK
 
 
 class ReceiverPort:

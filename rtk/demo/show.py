@@ -12,12 +12,13 @@ import aiomqtt
 
 from rtk.config.models import Config
 from rtk.daemon.service import Daemon
-from rtk.demo.broker import LOOPBACK, embedded_broker
+from rtk.demo.broker import embedded_broker
 from rtk.demo.receiver import ReceiverPort
 from rtk.demo.score import HEADING, Score
 from rtk.outputs.mqtt.topics import Topics
 from rtk.simulation.scenario import Outage, Receiver, Scenario
 from rtk.simulation.simulator import simulate
+from rtk.streams.url import LOOPBACK
 
 _SPEED = 3  # simulated seconds in a real one
 _NAME = "demo"

@@ -1,6 +1,5 @@
 """A replay as a person at a terminal meets it: signals, a progress bar and a closing summary."""
 
-import logging
 import signal
 import sys
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from rtk.engine.solution import Fix
 from rtk.outputs.layouts import printable
 from rtk.outputs.message import Datum
+from rtk.outputs.terminal import logging_above
 from rtk.replay.player import Player
 from rtk.replay.source import LogPair, ReplayError
 from rtk.replay.summary import counted
@@ -71,20 +71,8 @@ def _progress_bar(player: Player) -> Iterator[None]:
         bar.update(task, completed=player.source.share_read, description=description, refresh=True)
 
     player.on_progress = show
-    with bar, _logging_to_present_stderr():
+    with logging_above(bar):
         yield
-
-
-@contextmanager
-def _logging_to_present_stderr() -> Iterator[None]:
-    """The bar replaces `sys.stderr` with a file that prints above it."""
-    handlers = [h for h in logging.root.handlers if type(h) is logging.StreamHandler]
-    streams = [handler.setStream(sys.stderr) for handler in handlers]
-    try:
-        yield
-    finally:
-        for handler, stream in zip(handlers, streams, strict=True):
-            handler.setStream(stream or handler.stream)
 
 
 @contextmanager

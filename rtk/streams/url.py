@@ -135,3 +135,11 @@ def _option(query: str, name: str, default: str) -> str:
     if options.keys() - {name}:
         raise UrlError(f"the only option is {name}")
     return options.get(name, default)
+
+
+def parse_address(text: str) -> tuple[str, int] | None:
+    """The host and port of `[HOST:]PORT`, or None without a port. IPv6 may be in brackets."""
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and len(port) <= 5 and int(port) < 65_536):
+        return None
+    return host.strip("[]") or LOOPBACK, int(port)
