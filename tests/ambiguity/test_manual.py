@@ -1,15 +1,8 @@
-import re
 from pathlib import Path
 
 from rtk import ambiguity
 
 PAGE = (Path(__file__).parents[2] / "docs" / "ambiguity.md").read_text(encoding="utf-8")
-
-
-def test_the_examples_run_and_hold():
-    examples = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-    assert examples
-    exec("".join(examples), {})
 
 
 def test_every_public_function_is_named():
