@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtk.engine.single import Estimate
+from rtk.engine.kalman import Estimate
 from rtk.gnss.time import SECOND_NS
 
 _INDEPENDENT_AFTER_S = 1800.0  # a fixed position's error changes as slowly as the sky does

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtk.engine.equipment import Equipment
-from rtk.engine.residuals import Residuals, residuals_at, satellite_states
+from rtk.engine.antennas import AntennaChoice
+from rtk.engine.residuals import Place, Residuals, place_at, residuals_at, satellite_states
 from rtk.engine.settings import Settings
 from rtk.engine.single import SinglePoint, solve_single
 from rtk.engine.solution import Base, Event
 from rtk.engine.tracking import TrackedEpoch, Tracker
-from rtk.gnss.arrays import Vector
+from rtk.gnss.arrays import Floats, Vector
 from rtk.gnss.ephemeris import Ephemeris
 from rtk.gnss.frames import is_near_ground
 from rtk.gnss.observations import Epoch
 from rtk.gnss.orbits import Orbits
-from rtk.gnss.records import LeapSeconds, Record, StationPosition
+from rtk.gnss.records import LeapSeconds, Record, StationEquipment, StationPosition
 from rtk.gnss.time import SECOND_NS
 
 SAME_INSTANT_NS = 25_000_000  # receivers tag one instant differently, each by its own clock
@@ -38,6 +38,9 @@ class Site:
 
     station_id: str
     stated_m: Vector | None = None
+    base: Base | None = None  # once its position is known
+    place: Place | None = None  # of that position, or until then of its code solution
+    is_confirmed: bool = False  # its code solution has agreed with the position
     misplaced_m: float | None = None  # how far off the position is, if the code says it is
 
 
@@ -45,18 +48,21 @@ class Site:
 class BaseEpoch:
     tracked: TrackedEpoch
     site: Site
+    covariance: Floats | None = None  # of a moving base's position
 
 
 class BaseStation:
     """Takes the base's records. Any number of engines can share one."""
 
     def __init__(self, settings: Settings | None = None) -> None:
-        self._settings = settings or Settings()
+        self._settings = settings = settings or Settings()
+        self._is_moving = settings.mode == "moving-base"
         self.orbits = Orbits()
-        self.equipment = Equipment()
+        self.antenna = AntennaChoice(settings.antennas, settings.base_antenna)
         self.leap_seconds: int | None = None
         self.site: Site | None = None
-        self._tracker = Tracker(self._settings.systems)
+        self._first_site: Site | None = None
+        self._tracker = Tracker(settings.systems)
         self._epochs: deque[BaseEpoch] = deque(maxlen=_HISTORY)
         self._announced: StationPosition | None = None
         self._modelled: deque[tuple[BaseEpoch, int, Residuals]] = deque(maxlen=4)
@@ -65,8 +71,7 @@ class BaseStation:
 
     @property
     def info(self) -> Base | None:
-        position_m = self.site and self.position_of(self.site)
-        return Base(self.site.station_id, position_m) if self.site and position_m else None
+        return self.site.base if self.site else None
 
     @property
     def latest_ns(self) -> int | None:
@@ -79,16 +84,12 @@ class BaseStation:
             self.orbits.add(record)
         elif isinstance(record, LeapSeconds):
             self.leap_seconds = record.count
-        elif isinstance(record, StationPosition):
-            if is_near_ground(record.ecef_m) and self._settings.mode != "moving-base":
-                self._announced = record
-                return self._take_position()
-        else:
-            self.equipment.add(record)
+        elif isinstance(record, StationEquipment):
+            self.antenna.add(record)
+        elif isinstance(record, StationPosition) and is_near_ground(record.ecef_m):
+            self._announced = record
+            return self._take_position()
         return []
-
-    def position_of(self, site: Site) -> Vector | None:
-        return self._settings.base_ecef_m or site.stated_m
 
     def epoch_for(self, time_ns: int) -> BaseEpoch | None:
         """The latest epoch up to that time, or a slightly older one if messages of it were lost."""
@@ -96,7 +97,7 @@ class BaseStation:
         if not end:
             return None
         best = latest = self._epochs[end - 1]
-        if self._settings.mode == "moving-base":
+        if self._is_moving:
             return latest
         for index in range(end - 2, -1, -1):
             older = self._epochs[index]
@@ -108,19 +109,21 @@ class BaseStation:
 
     def residuals(self, epoch: BaseEpoch) -> Residuals | None:
         """With the ephemerides now selected, so that they are the rover's. None if unplaced."""
+        site = epoch.site
         for known, version, residuals in self._modelled:
-            if known is epoch and version == self.orbits.version:
+            is_placed_alike = self._is_moving or residuals.place is site.place
+            if known is epoch and version == self.orbits.version and is_placed_alike:
                 return residuals
-        if self._settings.mode == "moving-base":
-            guess_m = self._modelled[0][2].position_m if self._modelled else None
-            single = self._locate(epoch, guess_m)
-            position_m = single.position.value if single else None
-        else:
-            position_m = self.position_of(epoch.site)
-        if position_m is None:
-            return None
         states = satellite_states(epoch.tracked, self.orbits)
-        residuals = residuals_at(np.array(position_m, float), epoch.tracked, states, self.orbits)
+        if self._is_moving or site.place is None:
+            single = self._locate(epoch, states)
+            if single is None:
+                return None
+            site.place, epoch.covariance = (
+                place_at(single.position.value),
+                single.position.covariance,
+            )
+        residuals = residuals_at(site.place, epoch.tracked, states, self.orbits)
         self._modelled.appendleft((epoch, self.orbits.version, residuals))
         return residuals
 
@@ -132,12 +135,12 @@ class BaseStation:
             return []
         events = []
         if self.site is None:
-            self.site = Site(epoch.station_id)
+            self.site = self._new_site(epoch.station_id, None)
         elif not _may_be_same(epoch.station_id, self.site.station_id):
             message = f"The base changed from station {self.site.station_id} to {epoch.station_id}."
             events.append(Event(epoch.time_ns, "base_changed", message))
-            self.site = Site(epoch.station_id)
-            self.equipment.keep_only(epoch.station_id)
+            self.site = self._new_site(epoch.station_id, None)
+            self.antenna.add(StationEquipment(epoch.station_id))
         self.site.station_id = self.site.station_id or epoch.station_id
         events += self._take_position()
         self._epochs.append(BaseEpoch(self._tracker.follow(epoch), self.site))
@@ -146,33 +149,52 @@ class BaseStation:
             events += self._check_position(self._epochs[-1])
         return events
 
+    def _new_site(self, station_id: str, stated_m: Vector | None) -> Site:
+        site = Site(station_id)
+        self._place(site, stated_m)
+        return site
+
+    def _place(self, site: Site, stated_m: Vector | None) -> None:
+        site.stated_m = stated_m
+        first = self._first_site = self._first_site or site
+        # A configured position is that of the station met first. A caster may hand over to others.
+        is_first = _may_be_same(site.station_id, first.station_id) and (
+            not (stated_m and first.stated_m)
+            or math.dist(stated_m, first.stated_m) < _DOUBT_BEYOND_M
+        )
+        position_m = (self._settings.base_ecef_m if is_first else None) or stated_m
+        if position_m and not self._is_moving:
+            site.base = Base(site.station_id, position_m)
+            site.place = place_at(np.array(position_m, float))
+
     def _take_position(self) -> list[Event]:
         """A position waits until epochs of its station come."""
         site, announced = self.site, self._announced
         if not (site and announced and _may_be_same(site.station_id, announced.station_id)):
             return []
         self._announced = None
-        if site.stated_m is None:
-            site.station_id, site.stated_m = announced.station_id, announced.ecef_m
+        if site.stated_m is None or self._is_moving:
+            site.station_id = site.station_id or announced.station_id
+            self._place(site, announced.ecef_m)
             return []
         moved_m = math.dist(site.stated_m, announced.ecef_m)
         if moved_m < _SAME_PLACE_M:
             return []
-        self.site = Site(announced.station_id, announced.ecef_m)
+        self.site = self._new_site(site.station_id, announced.ecef_m)
         message = f"The stated position of base {announced.station_id} moved by {moved_m:.3f} m."
         return [Event(self.latest_ns or 0, "base_changed", message)]
 
     def _check_position(self, epoch: BaseEpoch) -> list[Event]:
-        site, position_m = epoch.site, self.position_of(epoch.site)
-        if position_m is None or self._settings.mode == "moving-base":
+        site = epoch.site
+        if site.base is None:
             return []
         self.orbits.select(epoch.tracked.satellites, epoch.tracked.time_ns)
-        single = self._locate(epoch, position_m)
+        single = self._locate(epoch, satellite_states(epoch.tracked, self.orbits))
         if single is None:
             return []
-        off_m = math.dist(single.position.value, position_m)
-        if off_m < max(_DOUBT_BEYOND_M, 4 * math.sqrt(single.position.covariance.trace())):
-            self._doubts, site.misplaced_m = 0, None
+        off_m = math.dist(single.position.value, site.base.ecef_m)
+        if off_m < max(_DOUBT_BEYOND_M, 4 * math.sqrt(single.position.total_variance)):
+            self._doubts, site.misplaced_m, site.is_confirmed = 0, None, True
             return []
         self._doubts += 1
         if self._doubts < _DOUBTS_TO_SAY_SO or site.misplaced_m is not None:
@@ -184,11 +206,9 @@ class BaseStation:
         )
         return [Event(epoch.tracked.time_ns, "base_position_doubtful", message)]
 
-    def _locate(self, epoch: BaseEpoch, guess_m: object) -> SinglePoint | None:
-        states = satellite_states(epoch.tracked, self.orbits)
-        start_m = None if guess_m is None else np.array(guess_m, float)
+    def _locate(self, epoch: BaseEpoch, states: Floats) -> SinglePoint | None:
         mask_rad = math.radians(self._settings.elevation_mask_deg)
-        return solve_single(epoch.tracked, states, self.orbits, start_m, mask_rad)
+        return solve_single(epoch.tracked, states, self.orbits, epoch.site.place, mask_rad)
 
 
 def _time_ns(epoch: BaseEpoch) -> int:

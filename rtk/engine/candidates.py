@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rtk.ambiguity.decorrelation import Basis, find_basis
-from rtk.ambiguity.parameters import Parameters
 from rtk.ambiguity.search import search
 from rtk.engine import kalman
 from rtk.engine.evidence import Weighed, weigh
 from rtk.engine.floats import FloatSolution
-from rtk.engine.single import Estimate
+from rtk.engine.kalman import Estimate
 from rtk.gnss.arrays import Floats
+from rtk.gnss.kernels import kernel
 
 _CANDIDATES, _CANDIDATES_NEAR_LAST_FIX = 30, 4
 _NORM_MARGIN = 30.0  # candidates this much worse than the best carry no weight
@@ -21,26 +21,25 @@ _STEP_LIMIT = 100_000
 _SAME_PLACE_M = 0.1
 # A last fix far from the float solution must not gain from the surprise: it may be the wrong one.
 _MAX_SURPRISE = 6.0
-_LENGTH_SIGMA_M = 0.01
+_LENGTH_SIGMA_M, _LENGTH_SIGMAS = 0.01, 4.0
 
 
 class StepLimitError(Exception):
     """The search did not finish, so better candidates may exist."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Problem:
-    """The ambiguities that are searched, and how the baseline depends on them."""
-
-    values: Floats
-    covariance: Floats
-    basis: Basis
-    baseline: Parameters
+@dataclass(slots=True, eq=False)
+class Priors:
+    last_fix: Estimate | None  # the baseline at the filter's mark
+    length_m: float | None
+    log_doubt: float  # the weight of "none of the candidates", against which evidence counts
+    log_odds_needed: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Ranking:
-    problem: Problem  # given the last fix, if the best candidate continues it
+    floats: FloatSolution  # given the last fix, if that was needed to find the best candidate
+    basis: Basis  # of its searched ambiguities
     weighed: Weighed
     best: int
     weights: Floats  # the candidates' posterior probabilities; the rest is "none of them"
@@ -50,64 +49,47 @@ class Ranking:
 
     def mean_position(self, float_baseline: Estimate) -> Estimate:
         """The best integer equivariant estimate: the posterior mean, with its covariance."""
-        unexplained = max(1 - self.weights.sum(), 0.0)
-        positions_m = self.weighed.positions[:, :3]
-        mean_m = self.weights @ positions_m + unexplained * float_baseline.value
-        offsets_m, float_offset_m = positions_m - mean_m, float_baseline.value - mean_m
-        factor = self.weights @ np.maximum(self.weighed.variance_factors, 1.0)
-        covariance = (
-            offsets_m.T * self.weights @ offsets_m + factor * self.weighed.covariance[:3, :3]
-        )
-        covariance += unexplained * (
-            float_baseline.covariance + np.outer(float_offset_m, float_offset_m)
-        )
-        return Estimate(mean_m, covariance)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Priors:
-    last_fix: Estimate | None  # the baseline at the filter's mark
-    length_m: float | None
-    log_doubt: float  # the weight of "none of the candidates", against which evidence counts
-    log_odds_needed: float
+        weighed, unexplained = self.weighed, max(1 - self.weights.sum(), 0.0)
+        weights = np.append(self.weights, unexplained)
+        positions_m = np.vstack([weighed.positions[:, :3], float_baseline.value])
+        mean_m = weights @ positions_m
+        covariance = (positions_m - mean_m).T * weights @ (positions_m - mean_m)
+        covariance += weighed.covariance[:3, :3] * max(weighed.variance_factor(self.best), 1.0)
+        return Estimate(mean_m, covariance + unexplained * float_baseline.covariance)
 
 
 def rank_candidates(floats: FloatSolution, size: int, priors: Priors) -> Ranking:
     """Search the first `size` ambiguities."""
-    plain = _problem(floats, size)
-    found = _search(plain, _CANDIDATES)
-    ranking = _rank(floats, plain, found, priors)
+    basis, found = _search(floats, size, _CANDIDATES)
+    ranking = _rank(floats, basis, found, priors)
     is_clear = ranking.log_odds - ranking.continuity > 2 * priors.log_odds_needed
     if priors.last_fix is None or (is_clear and ranking.continuity):
         return ranking
 
     # The float solution alone leaves doubt, so also look where the last fix says the rover is.
-    guided = _problem(_given_last_fix(floats, priors.last_fix), size, plain.basis)
-    nearby = _search(guided, _CANDIDATES_NEAR_LAST_FIX)
+    guided = _given_last_fix(floats, priors.last_fix)
+    guided_basis, nearby = _search(guided, size, _CANDIDATES_NEAR_LAST_FIX, basis.combinations)
     is_new = (nearby[:, None] != found).any(axis=2).all(axis=1)
     if is_new.any():
-        ranking = _rank(floats, plain, np.vstack([found, nearby[is_new]]), priors)
-    return replace(ranking, problem=guided) if ranking.continuity else ranking
+        ranking = _rank(floats, basis, np.vstack([found, nearby[is_new]]), priors)
+    if ranking.continuity:
+        ranking.floats, ranking.basis = guided, guided_basis
+    return ranking
 
 
-def _problem(floats: FloatSolution, size: int, start: Basis | None = None) -> Problem:
-    covariance, place = floats.covariance[:size, :size], slice(floats.size, floats.size + 3)
-    basis = find_basis(covariance, start.combinations if start else None)
+def _search(
+    floats: FloatSolution, size: int, count: int, start: Floats | None = None
+) -> tuple[Basis, Floats]:
+    basis = find_basis(floats.covariance[:size, :size], start)
     if basis is None:
         raise kalman.NotPositiveError
-    baseline = Parameters(floats.covariance[place, place], floats.covariance[place, :size])
-    return Problem(floats.values[:size], covariance, basis, baseline)
-
-
-def _search(problem: Problem, count: int) -> Floats:
-    combinations, lower, variances = problem.basis
-    whole = np.rint(problem.values)
-    values = combinations @ (problem.values - whole)
+    combinations, lower, variances = basis
+    whole = np.rint(floats.values[:size])
+    values = combinations @ (floats.values[:size] - whole)
     found = search(values, lower, variances, count, step_limit=_STEP_LIMIT, margin=_NORM_MARGIN)
-    if not found.complete:
+    if not found.complete or not len(found.norms):
         raise StepLimitError
-    integers: Floats = np.rint(lapack.dgesv(combinations, found.candidates.T)[2].T)
-    return integers + whole
+    return basis, np.rint(lapack.dgesv(combinations, found.candidates.T)[2].T) + whole
 
 
 def _mark(floats: FloatSolution) -> slice:
@@ -116,53 +98,87 @@ def _mark(floats: FloatSolution) -> slice:
 
 def _given_last_fix(floats: FloatSolution, last_fix: Estimate) -> FloatSolution:
     mark, values, covariance = _mark(floats), floats.values.copy(), floats.covariance.copy()
-    whitening = kalman.whitener(floats.covariance[mark, mark] + last_fix.covariance)
-    coupling = floats.covariance[mark]
-    kalman.update(values, covariance, last_fix.value - floats.values[mark], coupling, whitening)
+    whitening = kalman.whitener(covariance[mark, mark] + last_fix.covariance)
+    kalman.update(values, covariance, last_fix.value - values[mark], covariance[mark], whitening)
     return replace(floats, values=values, covariance=covariance)
 
 
-def _rank(floats: FloatSolution, problem: Problem, candidates: Floats, priors: Priors) -> Ranking:
+def _rank(floats: FloatSolution, basis: Basis, candidates: Floats, priors: Priors) -> Ranking:
     weighed = weigh(floats, candidates)
-    continuity = length = np.zeros(len(candidates))
-    if priors.last_fix:
-        continuity = _continuity(floats, weighed, priors.last_fix)
+    continuity, length = np.zeros((2, len(candidates)))
+    if last_fix := priors.last_fix:
+        mark = _mark(floats)
+        before = kalman.whitener(floats.covariance[mark, mark] + last_fix.covariance)
+        after = kalman.whitener(weighed.covariance[3:, 3:] + last_fix.covariance)
+        marks = floats.values[mark], before, weighed.positions, after
+        _weigh_continuity(last_fix.value, *marks, continuity)
     if priors.length_m:
-        length = _length_evidence(floats, weighed, priors.length_m)
-    evidence = weighed.evidence + continuity + length
-    best = int(evidence.argmax())
-
-    # Candidates that differ only in weak signals give the same position, and are no rivals.
-    offsets_m = weighed.positions[:, :3] - weighed.positions[best, :3]
-    is_rival = np.einsum("ij,ij->i", offsets_m, offsets_m) > _SAME_PLACE_M**2
-    weights = np.exp(evidence - evidence[best])
+        length = _weigh_length(floats, weighed, priors.length_m)
     log_doubt = priors.log_doubt
     if len(candidates) >= _CANDIDATES:  # a rival may be the next on the list
-        log_doubt = max(log_doubt, weighed.searched_evidence[:_CANDIDATES].min())
-    doubt = math.exp(min(log_doubt - evidence[best], 50.0)) + 1e-30
-    against = doubt + weights @ is_rival
-    log_odds = math.log(weights @ ~is_rival / against)
-    weights /= weights.sum() + doubt
-    fits_length = bool(length[best] >= 0)
-    return Ranking(problem, weighed, best, weights, log_odds, float(continuity[best]), fits_length)
+        log_doubt = max(log_doubt, weighed.searched_evidence.item(_CANDIDATES - 1))
+    weights = weighed.evidence + continuity + length
+    best, log_odds = _normalise(weights, weighed.positions, log_doubt)
+    fits_length = length.item(best) >= 0
+    return Ranking(
+        floats, basis, weighed, best, weights, log_odds, continuity.item(best), fits_length
+    )
 
 
-def _continuity(floats: FloatSolution, weighed: Weighed, last_fix: Estimate) -> Floats:
-    """How much likelier each candidate makes the last fix. Never negative: that may be wrong."""
-    mark = _mark(floats)
-    before = kalman.whitener(floats.covariance[mark, mark] + last_fix.covariance)
-    after = kalman.whitener(weighed.covariance[3:, 3:] + last_fix.covariance)
-    surprise = before @ (floats.values[mark] - last_fix.value)
-    misses = (weighed.positions[:, 3:] - last_fix.value) @ after.T
-    sharpening = math.log((after.diagonal() / before.diagonal()).prod())
-    gain = sharpening + min(surprise @ surprise, _MAX_SURPRISE) / 2
-    evidence: Floats = np.maximum(gain - np.einsum("ij,ij->i", misses, misses) / 2, 0.0)
+@kernel
+def _normalise(evidence: Floats, positions_m: Floats, log_doubt: float) -> tuple[int, float]:
+    """Turn evidence into probabilities. Returns the best, and the log odds of its position."""
+    best = 0
+    for k in range(len(evidence)):
+        best = k if evidence[k] > evidence[best] else best
+    most = evidence[best]
+    agreeing, against = 0.0, math.exp(min(log_doubt - most, 50.0)) + 1e-30
+    for k in range(len(evidence)):
+        evidence[k], distance_m2 = math.exp(evidence[k] - most), 0.0
+        for i in range(3):
+            offset_m = positions_m[k, i] - positions_m[best, i]
+            distance_m2 += offset_m * offset_m
+        # Candidates that differ only in weak signals give the same position, and are no rivals.
+        if distance_m2 < _SAME_PLACE_M * _SAME_PLACE_M:
+            agreeing += evidence[k]
+        else:
+            against += evidence[k]
+    for k in range(len(evidence)):
+        evidence[k] /= agreeing + against
+    return best, math.log(agreeing / against)
+
+
+@kernel
+def _weigh_continuity(
+    last_fix_m: Floats,
+    float_mark_m: Floats,
+    before: Floats,
+    positions_m: Floats,
+    after: Floats,
+    evidence: Floats,
+) -> None:
+    """How much likelier each candidate makes the last fix. Never negative: that may be wrong.
+
+    `before` and `after` whiten the mark's error without and with a candidate's integers.
+    """
+    for k in range(len(evidence)):
+        sharpening = surprise = miss = 0.0
+        for i in range(3):
+            float_sigmas = fixed_sigmas = 0.0
+            for j in range(3):
+                float_sigmas += before[i, j] * (float_mark_m[j] - last_fix_m[j])
+                fixed_sigmas += after[i, j] * (positions_m[k, 3 + j] - last_fix_m[j])
+            sharpening += math.log(after[i, i] / before[i, i])
+            surprise += float_sigmas * float_sigmas
+            miss += fixed_sigmas * fixed_sigmas
+        evidence[k] = max(sharpening + (min(surprise, _MAX_SURPRISE) - miss) / 2, 0.0)
+
+
+def _weigh_length(floats: FloatSolution, weighed: Weighed, length_m: float) -> Floats:
+    """Negative for a candidate whose length is too far off."""
+    variance_m2 = weighed.covariance[:3, :3].trace() + _LENGTH_SIGMA_M**2
+    squares = (np.linalg.norm(weighed.positions[:, :3], axis=1) - length_m) ** 2 / variance_m2
+    sharpening = math.log(1 + floats.parameters.total_variance / 3 / variance_m2) / 2
+    fitting = np.maximum(sharpening - squares / 2, 0.0)
+    evidence: Floats = np.where(squares < _LENGTH_SIGMAS**2, fitting, -squares / 2)
     return evidence
-
-
-def _length_evidence(floats: FloatSolution, weighed: Weighed, length_m: float) -> Floats:
-    """Negative for a candidate whose length is more than four sigmas off."""
-    sigma_m2 = weighed.covariance[:3, :3].trace() + _LENGTH_SIGMA_M**2
-    squares = (np.linalg.norm(weighed.positions[:, :3], axis=1) - length_m) ** 2 / sigma_m2
-    sharpening = math.log(1 + floats.baseline.covariance.trace() / 3 / sigma_m2) / 2
-    return np.where(squares < 16, np.maximum(sharpening - squares / 2, 0.0), -squares / 2)

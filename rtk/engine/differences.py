@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from rtk.engine.residuals import Residuals
-from rtk.gnss.arrays import Integers, Table
+from rtk.gnss.arrays import Integers, Mask, Table
+from rtk.gnss.kernels import kernel
 from rtk.gnss.signals import BAND_LIMIT, BAND_STRIDE, SYSTEM_STRIDE
 
 DIFFERENCE = np.dtype(
@@ -30,6 +30,13 @@ DIFFERENCE = np.dtype(
         ("troposphere_factor", np.float64),
         ("ionosphere_factor", np.float64),
         ("gradient", np.float64, 3),
+        # From the noise model.
+        ("code_m2", np.float64),
+        ("tracking_m2", np.float64),  # of the phase, new in every epoch
+        ("multipath_m2", np.float64),  # of the phase, lasting for minutes
+        ("slide_m2ps", np.float64),  # how fast the ambiguity may wander
+        # From the code solution.
+        ("code_clock_m", np.float64),  # of the row's group
     ],
     align=True,
 )
@@ -42,13 +49,25 @@ _RANKS = np.array(["DNYWMZABEISXPLQC".find(chr(ord("A") + i)) + 1 for i in range
 
 def difference(rover: Residuals, base: Residuals, mask_rad: float) -> Table:
     rows = np.empty(len(rover.rows), DIFFERENCE)
-    pairs = np.empty((len(rover.rows), 2), np.int64)
+    pairs = np.empty((len(rover.rows), 3), np.int64)
     count = _pair_codes(rover.rows, base.rows, mask_rad, pairs)
     _subtract(rover.rows, base.rows, pairs[:count], rows)
     return rows[:count]
 
 
-@njit(cache=True)
+@kernel
+def count_satellites(rows: Table, chosen: Mask) -> tuple[int, int]:
+    """How many satellites the chosen rows have, and how many systems."""
+    satellites, systems, last = 0, 0, -1
+    for index in range(len(rows)):
+        satellite = rows[index]["satellite"]
+        if chosen[index] and satellite != last:
+            systems += satellite // SYSTEM_STRIDE != last // SYSTEM_STRIDE
+            satellites, last = satellites + 1, satellite
+    return satellites, systems
+
+
+@kernel
 def _pair_codes(rover: Table, base: Table, mask_rad: float, pairs: Integers) -> int:
     """For each satellite and band, the best pair of rows: with phase, then of the same code."""
     count, start, last_key, best_score = 0, 0, -1, 0
@@ -74,9 +93,9 @@ def _pair_codes(rover: Table, base: Table, mask_rad: float, pairs: Integers) -> 
     return count
 
 
-@njit(cache=True)
+@kernel
 def _subtract(rover: Table, base: Table, pairs: Integers, out: Table) -> None:
-    biases, group_count = np.empty(len(pairs), np.int64), 0
+    biases, group_count = pairs[:, 2], 0
     for index in range(len(pairs)):
         ours, theirs, row = rover[pairs[index, 0]], base[pairs[index, 1]], out[index]
         row["satellite"], row["band"], row["code"] = ours["satellite"], ours["band"], ours["code"]

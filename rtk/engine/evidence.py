@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from rtk.engine import kalman
-from rtk.engine.floats import FloatSolution
-from rtk.gnss.arrays import Floats, Integers
+from rtk.engine.floats import POSITIONS, FloatSolution
+from rtk.engine.kalman import Estimate, NotPositiveError
+from rtk.gnss.arrays import Floats, Integers, Mask
+from rtk.gnss.kernels import matrix_kernel
 
 # The scale of the noise is itself uncertain, which makes the searched set's density Student's t.
 _DEGREES_OF_FREEDOM = 8.0
@@ -21,98 +21,133 @@ _BAD_GROUP_SHARE = 0.05  # a faulty pivot or GLONASS bias must not hold up the o
 _MAX_SIGMA_CYCLES = 0.2  # beyond it, being near an integer says nothing
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Weighed:
     """One row for each candidate."""
 
-    evidence: Floats
-    searched_evidence: Floats  # the part of it that the searched ambiguities give
+    searched: int
     norms: Floats  # squared, of the searched ambiguities
-    variance_factors: Floats
-    integers: Floats  # for all ambiguities
-    fits: Floats  # for all ambiguities: the probability of being that integer; NaN if untested
+    searched_evidence: Floats
+    evidence: Floats  # of all ambiguities
+    integers: Floats  # for all ambiguities; NaN where too uncertain to test
+    fits: Floats  # likewise: the probability that the signal is that integer and no outlier
     positions: Floats  # baseline and mark
     covariance: Floats  # of a row of `positions`
-    whitening: Floats  # of the searched ambiguities
+
+    def variance_factor(self, candidate: int) -> float:
+        """How much larger the variances are than modelled, if that candidate is right."""
+        norm: float = self.norms.item(candidate)
+        return (norm + _DEGREES_OF_FREEDOM) / (self.searched + _DEGREES_OF_FREEDOM)
 
 
 def weigh(floats: FloatSolution, candidates: Floats) -> Weighed:
     """`candidates` are integers for the first ambiguities. They imply those of the others."""
-    searched, size = candidates.shape[1], floats.size
-    rest = slice(searched, size + 6)
-    whitening = kalman.whitener(floats.covariance[:searched, :searched])
-    residuals = (floats.values[:searched] - candidates) @ whitening.T
-    gain = whitening @ floats.covariance[:searched, rest]
-    values = floats.values[rest] - residuals @ gain
-    covariance = floats.covariance[rest, rest] - gain.T @ gain
-
-    norms, freedom = np.einsum("ij,ij->i", residuals, residuals), _DEGREES_OF_FREEDOM
-    evidence = -(freedom + searched) / 2 * np.log1p(norms / freedom)
-    evidence += (
-        math.lgamma((freedom + searched) / 2)
-        - math.lgamma(freedom / 2)
-        - searched / 2 * math.log(freedom * math.pi)
-        + np.log(whitening.diagonal()).sum()
-    )
-    searched_evidence = evidence.copy()
-    integers, fits = np.full((2, len(candidates), size), np.nan)
+    (count, searched), size = candidates.shape, floats.size
+    width = size + POSITIONS
+    values, covariance = np.empty((count, width)), floats.covariance[:width, :width].copy()
+    values[:] = floats.values[:width]
+    norms, searched_evidence, evidence = np.zeros((3, count))
+    integers, fits = np.full((2, count, size), np.nan)
     integers[:, :searched], fits[:, :searched] = candidates, 1.0
-    _round_the_rest(values, covariance, floats.pivots, evidence, integers, fits)
-    factors = (norms + freedom) / (searched + freedom)
-    positions, spread = values[:, -6:], covariance[-6:, -6:]
-    return Weighed(
-        evidence, searched_evidence, norms, factors, integers, fits, positions, spread, whitening
-    )
+    log_determinant = _condition(values, covariance, integers, np.ones(searched, np.bool_), norms)
+    if math.isnan(log_determinant):
+        raise NotPositiveError
+
+    freedom, half = _DEGREES_OF_FREEDOM, searched / 2
+    peak = math.lgamma(freedom / 2 + half) - math.lgamma(freedom / 2)
+    peak -= half * math.log(freedom * math.pi) + log_determinant / 2
+    searched_evidence[:] = evidence[:] = peak - (freedom / 2 + half) * np.log1p(norms / freedom)
+    scratch = np.zeros((count + 2, width))
+    _round_the_rest(values, covariance, floats.pivots, searched, evidence, integers, fits, scratch)
+    positions, spread = values[:, size:].copy(), covariance[size:, size:].copy()
+    return Weighed(searched, norms, searched_evidence, evidence, integers, fits, positions, spread)
 
 
-@njit(cache=True, error_model="numpy")
+def given(floats: FloatSolution, integers: Floats, chosen: Mask) -> Estimate:
+    """The parameters once the `chosen` ambiguities are known to be these integers."""
+    values, covariance, size = floats.values[None].copy(), floats.covariance.copy(), floats.size
+    if math.isnan(_condition(values, covariance, integers[None], chosen, np.zeros(1))):
+        raise NotPositiveError
+    return Estimate(values[0, size:], covariance[size:, size:])
+
+
+@matrix_kernel
+def _condition(
+    values: Floats, covariance: Floats, integers: Floats, chosen: Mask, norms: Floats
+) -> float:
+    """Condition all that follows on each chosen ambiguity in turn. Returns log det, or NaN."""
+    width, log_determinant = len(covariance), 0.0
+    for k in range(len(chosen)):
+        if not chosen[k]:
+            continue
+        shared, variance = covariance[k, k + 1 :], covariance[k, k]
+        if not variance > 0:
+            return math.nan
+        log_determinant += math.log(variance)
+        for candidate in range(len(values)):
+            own, residual = (
+                values[candidate, k + 1 :],
+                values[candidate, k] - integers[candidate, k],
+            )
+            norms[candidate] += residual * residual / variance
+            for j in range(len(own)):
+                own[j] -= shared[j] * (residual / variance)
+        for i in range(k + 1, width):  # the upper triangle
+            row, tail, slope = covariance[i, i:], covariance[k, i:], covariance[k, i] / variance
+            for j in range(len(row)):
+                row[j] -= slope * tail[j]
+    for i in range(len(chosen), width):
+        for j in range(i + 1, width):
+            covariance[j, i] = covariance[i, j]
+    return log_determinant
+
+
+@matrix_kernel
 def _round_the_rest(
     values: Floats,
     covariance: Floats,
     pivots: Integers,
+    first: int,
     evidence: Floats,
     integers: Floats,
     fits: Floats,
+    scratch: Floats,
 ) -> None:
     """Bootstrapping, most precise first, in which a value pulls only as far as it is credible."""
-    count, width = values.shape
-    remaining = width - 6
-    first = len(pivots) - remaining
-    group_limit = 0
-    for pivot in pivots:
-        group_limit = max(group_limit, pivot + 1)
-    by_group, slopes = np.zeros((count, group_limit)), np.empty(width)
-    is_done = np.zeros(width, np.bool_)
-    for _ in range(remaining):
+    count, size, width = len(values), len(pivots), len(covariance)
+    slopes, is_done, by_pivot = scratch[0], scratch[1], scratch[2:]
+    for _ in range(first, size):
         best, variance = -1, _MAX_SIGMA_CYCLES * _MAX_SIGMA_CYCLES
-        for j in range(remaining):
+        for j in range(first, size):
             if not is_done[j] and covariance[j, j] < variance:
                 best, variance = j, covariance[j, j]
         if best < 0 or not variance > 0:
             break
-        is_done[best] = True
-        for j in range(width):
-            slopes[j] = covariance[best, j] / variance
+        is_done[best], group = 1.0, 0
+        while pivots[group] != pivots[best]:
+            group += 1
+        for j in range(width - first):
+            slopes[j] = covariance[best, first + j] / variance
         peak = (1 - _OUTLIER_SHARE) / math.sqrt(math.tau * variance)
         for k in range(count):
-            own = values[k]
-            nearest = np.rint(own[best])
-            near = own[best] - nearest
+            nearest, own = np.rint(values[k, best]), values[k, first:]
+            near = values[k, best] - nearest
             far = near - 1.0 if near > 0 else near + 1.0
             near_density = peak * math.exp(-near * near / (2 * variance))
             far_density = peak * math.exp(-far * far / (2 * variance))
             density = near_density + far_density + _OUTLIER_SHARE
-            by_group[k, pivots[first + best]] += math.log(density)
-            integers[k, first + best], fits[k, first + best] = nearest, near_density / density
+            by_pivot[k, group] += math.log(density)
+            integers[k, best], fits[k, best] = nearest, near_density / density
             pull = (near * near_density + far * far_density) / density
-            for j in range(width):
+            for j in range(len(own)):
                 own[j] -= slopes[j] * pull
-        for i in range(width):
+        for i in range(first, width):
             if not is_done[i]:
-                row, shared = covariance[i], slopes[i] * variance
-                for j in range(width):
+                row, shared = covariance[i, first:], slopes[i - first] * variance
+                for j in range(len(row)):
                     row[j] -= shared * slopes[j]
     for k in range(count):
-        for total in by_group[k]:
-            if total:
-                evidence[k] += math.log((1 - _BAD_GROUP_SHARE) * math.exp(total) + _BAD_GROUP_SHARE)
+        for group in range(size):
+            if by_pivot[k, group]:
+                good = (1 - _BAD_GROUP_SHARE) * math.exp(by_pivot[k, group])
+                evidence[k] += math.log(good + _BAD_GROUP_SHARE)

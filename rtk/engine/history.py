@@ -14,7 +14,7 @@ class FixHistory:
         self._fixed_or_not_since_ns = 0
         self._announced_fixed = False
 
-    def time_in_fix_s(self, time_ns: int, fix: Fix) -> float:
+    def time_in_fix_s(self, time_ns: int, fix: Fix | None) -> float:
         return max(time_ns - self._fix_since_ns, 0) / SECOND_NS if fix is self._fix else 0.0
 
     def add(self, time_ns: int, status: Status) -> list[Event]:

@@ -6,22 +6,12 @@ sky from canopy or street.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rtk.gnss.arrays import Floats, Table
+from rtk.gnss.kernels import inner_kernel, kernel
 from rtk.gnss.signals import SYSTEM_STRIDE, System, parse_code
-
-NOISE = np.dtype(
-    [
-        ("code_m2", np.float64),
-        ("tracking_m2", np.float64),  # of the phase, new in every epoch
-        ("multipath_m2", np.float64),  # of the phase, lasting for minutes
-        ("slide_m2ps", np.float64),  # how fast the ambiguity may wander
-    ]
-)
 
 _GLONASS = int(System.GLONASS)
 _DB = math.log(10) / 10
@@ -46,27 +36,22 @@ _SCATTER_M_PER_DB = 0.0025
 _SLIDE_FADE_DB, _SLIDE_DECADE_DB, _SLIDE_CYCLE_S = 11.0, 2.5, 100.0
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Noise:
-    rows: Table  # `NOISE`, one for each difference
-    cover_db: float  # 0 to 1 under open sky, about 4 in a forest
+def model_noise(differences: Table) -> float:
+    """Fill in the variances. Returns the cover in dB: up to 1 under open sky, 4 in a forest."""
+    fades_db, strongest = np.zeros(len(differences)), np.zeros((len(differences), 2))
+    cover_db = max(_measure_fades(differences, strongest, fades_db) - _OPEN_SKY_FADE_DB, 0.0)
+    _fill(differences, fades_db, cover_db)
+    return cover_db
 
 
-def model_noise(differences: Table) -> Noise:
-    fades_db, rows = np.zeros(len(differences)), np.empty(len(differences), NOISE)
-    cover_db = max(_measure_fades(differences, fades_db) - _OPEN_SKY_FADE_DB, 0.0)
-    _fill(differences, fades_db, cover_db, rows)
-    return Noise(rows, cover_db)
-
-
-@njit(cache=True, error_model="numpy")
-def _measure_fades(differences: Table, fades_db: Floats) -> float:
+@kernel
+def _measure_fades(differences: Table, strongest: Floats, fades_db: Floats) -> float:
     """Returns the mean. Each group's strongest signals show the antennas' difference in gain."""
-    strongest = np.zeros((len(differences), 2))
     for row in differences:
-        for side, cn0_dbhz in enumerate((row["cn0_dbhz"], row["base_cn0_dbhz"])):
-            if cn0_dbhz > strongest[row["group"], side]:
-                strongest[row["group"], side] = cn0_dbhz
+        if row["cn0_dbhz"] > strongest[row["group"], 0]:
+            strongest[row["group"], 0] = row["cn0_dbhz"]
+        if row["base_cn0_dbhz"] > strongest[row["group"], 1]:
+            strongest[row["group"], 1] = row["base_cn0_dbhz"]
     mean_db = 0.0
     for index in range(len(differences)):
         row = differences[index]
@@ -79,16 +64,16 @@ def _measure_fades(differences: Table, fades_db: Floats) -> float:
     return mean_db
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
 def _variance(sigmas: tuple[float, float, float], thermal: float, slant: float) -> float:
     constant, noisy, low = sigmas
     return constant * constant + noisy * noisy * thermal + low * low * slant * slant
 
 
-@njit(cache=True, error_model="numpy")
-def _fill(differences: Table, fades_db: Floats, cover_db: float, out: Table) -> None:
+@kernel
+def _fill(differences: Table, fades_db: Floats, cover_db: float) -> None:
     for index in range(len(differences)):
-        row, noise, fade_db = differences[index], out[index], fades_db[index]
+        row, fade_db = differences[index], fades_db[index]
         slant = row["troposphere_factor"]
         credit_db = _SEMI_CODELESS_DB if row["code"] == _SEMI_CODELESS else 0.0
         rover_dbhz, base_dbhz = row["cn0_dbhz"] + credit_db, row["base_cn0_dbhz"] + credit_db
@@ -99,20 +84,20 @@ def _fill(differences: Table, fades_db: Floats, cover_db: float, out: Table) -> 
         thermal += math.exp((_STRONG_DBHZ - base_dbhz) * _DB)
 
         echo_m = _ECHO_M * math.exp((_WEAK_DBHZ - rover_dbhz) * _DB) * min(0.2 + cover_db, 3.0)
-        noise["code_m2"] = _variance(_CODE_M, thermal, slant) + echo_m * echo_m
+        row["code_m2"] = _variance(_CODE_M, thermal, slant) + echo_m * echo_m
         if row["satellite"] // SYSTEM_STRIDE == _GLONASS:
-            noise["code_m2"] += _GLONASS_CODE_M * _GLONASS_CODE_M
+            row["code_m2"] += _GLONASS_CODE_M * _GLONASS_CODE_M
 
         diffraction_m = _DIFFRACTION_M_PER_DB * max(fade_db - _DIFFRACTION_FROM_DB, 0.0)
         scatter_m = _SCATTER_M_PER_DB * cover_db * math.sqrt(1 + 0.3 * thermal)
-        noise["tracking_m2"] = _variance(_TRACKING_M, thermal, slant)
-        noise["multipath_m2"] = _variance(_MULTIPATH_M, thermal, slant)
-        noise["multipath_m2"] += diffraction_m * diffraction_m + scatter_m * scatter_m
+        row["tracking_m2"] = _variance(_TRACKING_M, thermal, slant)
+        row["multipath_m2"] = _variance(_MULTIPATH_M, thermal, slant)
+        row["multipath_m2"] += diffraction_m * diffraction_m + scatter_m * scatter_m
 
         # Under cover even a group's strongest signal is faded, so weakness itself counts.
         depth_db = max(fade_db, min(3 * cover_db, _STRONG_DBHZ + 1 - rover_dbhz))
         sliding = math.exp(min(depth_db - _SLIDE_FADE_DB, 0.0) / _SLIDE_DECADE_DB * 10 * _DB)
-        noise["slide_m2ps"] = sliding * row["wavelength_m"] * row["wavelength_m"] / _SLIDE_CYCLE_S
+        row["slide_m2ps"] = sliding * row["wavelength_m"] * row["wavelength_m"] / _SLIDE_CYCLE_S
 
 
 def ageing_m2(age_s: float) -> float:

@@ -6,110 +6,154 @@ the reference satellite. With several bands it includes the geometry-free test.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from rtk.engine import kalman
-from rtk.engine.states import CLOCK, TROPOSPHERE, Layout
+from rtk.engine.robust import EQUATION, robust_fit
+from rtk.engine.states import CLOCK, TROPOSPHERE
 from rtk.gnss.arrays import Floats, Integers, Mask, Table
+from rtk.gnss.kernels import kernel, matrix_kernel
 
 _SLIP_SIGMAS = 5.0
 _SMALLEST_SLIP_CYCLES = 0.25  # a smaller jump is multipath, and the integer stands
-_IONOSPHERE, _AMBIGUITY, _MULTIPATH = (
-    5,
-    6,
-    7,
-)  # terms of a phase, after baseline, troposphere, clock
+_UNKNOWNS = 4  # the rover's step and the clock
+_FEWEST_TO_JUDGE_NOISE = 9
+_IONOSPHERE, _AMBIGUITY, _MULTIPATH, _TERMS = 5, 6, 7, 8  # after baseline, troposphere and clock
+
+# observed = Σ coefficients · x[columns] + white noise
+PHASE = np.dtype(
+    [
+        ("observed_m", np.float64),
+        ("white_m2", np.float64),
+        ("wavelength_m", np.float64),
+        ("columns", np.int64, _TERMS),
+        ("coefficients", np.float64, _TERMS),
+    ]
+)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class PhaseModel:
-    """observed = Σ coefficients · x[columns] + white noise"""
-
-    observed_m: Floats
-    columns: Integers
-    coefficients: Floats
-    white_m2: Floats
-    wavelengths_m: Floats
-
-    def take(self, mask: Mask) -> "PhaseModel":
-        arrays = self.observed_m, self.columns, self.coefficients, self.white_m2, self.wavelengths_m
-        return self if mask.all() else PhaseModel(*(array[mask] for array in arrays))
-
-    def innovations_m(self, x: Floats) -> Floats:
-        modelled_m: Floats = np.einsum("ij,ij->i", self.coefficients, x[self.columns])
-        return self.observed_m - modelled_m
-
-    def project(self, covariance: Floats) -> tuple[Floats, Floats]:
-        """H P, and H P Hᵀ + R."""
-        coupling = kalman.sparse_product(self.columns, self.coefficients, covariance)
-        spread = kalman.sparse_product(self.columns, self.coefficients, coupling.T.copy())
-        spread.ravel()[:: len(spread) + 1] += self.white_m2
-        return coupling, spread
-
-
-def phase_model(rows: Table, layout: Layout, origin_m: Floats, white_m2: Floats) -> PhaseModel:
-    columns, coefficients = np.empty((len(rows), 8), np.int64), np.ones((len(rows), 8))
-    columns[:] = np.arange(8)
-    columns[:, _IONOSPHERE] = layout.ionospheres
-    columns[:, _AMBIGUITY] = layout.ambiguities
-    columns[:, _MULTIPATH] = layout.ambiguities + 1
-    coefficients[:, :3] = rows["gradient"]
-    coefficients[:, TROPOSPHERE] = rows["troposphere_factor"]
-    coefficients[:, _IONOSPHERE] = -rows["ionosphere_factor"] * (layout.ionospheres > 0)
-    observed_m = rows["phase_m"] + coefficients[:, :3] @ origin_m
-    return PhaseModel(observed_m, columns, coefficients, white_m2, rows["wavelength_m"])
+def phase_equations(rows: Table, places: Integers, origin_m: Floats, white_m2: Floats) -> Table:
+    """`places` has each row's ambiguity and ionosphere state."""
+    phases = np.empty(len(rows), PHASE)
+    _fill(rows, places, origin_m, white_m2, phases)
+    return phases
 
 
 def update_with_phases(
-    x: Floats, covariance: Floats, model: PhaseModel, unbroken: Mask
+    x: Floats, covariance: Floats, phases: Table, unbroken: Mask
 ) -> float | None:
     """Update in place from the `unbroken` phases, and clear those that turn out to have slipped.
 
     Returns the mean square of the standardised innovations, if there were enough to tell.
     """
-    needed, may_excuse = math.ceil(np.count_nonzero(unbroken) / 2), True
-    # Where most have jumped, the few that agree with each other may do so by chance.
-    while np.count_nonzero(unbroken) >= max(needed, 1):
-        used = model.take(unbroken)
-        innovations_m = used.innovations_m(x)
-        jump_m = np.sort(innovations_m)[len(innovations_m) // 2]  # the clock is free to jump
+    used, may_excuse = phases.compress(unbroken), True
+    # Where many have jumped, the rest may agree by chance: each slip needs two spare phases.
+    fewest = max(min(math.ceil((2 * len(used) + _UNKNOWNS) / 3), len(used)), 1)
+    while len(used) >= fewest:
+        innovations_m, coupling, spread = _project(used, x, covariance)
+        jump_m = np.sort(innovations_m).item(len(used) // 2)  # the clock is free to jump
         x[CLOCK] += jump_m
         innovations_m -= jump_m
-        coupling, spread = used.project(covariance)
         whitening = kalman.whitener(spread)
         faulty, mean_square = kalman.find_faults(innovations_m, whitening, _SLIP_SIGMAS)
-        if not faulty.any():
+        if not np.count_nonzero(faulty):
             kalman.update(x, covariance, innovations_m, coupling, whitening)
-            return mean_square if len(innovations_m) > 8 else None
+            return mean_square if len(used) >= _FEWEST_TO_JUDGE_NOISE else None
         if may_excuse:
             _excuse_small_jumps(covariance, used, innovations_m, whitening, faulty)
             may_excuse = False
         unbroken[np.flatnonzero(unbroken)[faulty]] = False
+        used = phases.compress(unbroken)
     unbroken[:] = False
     return None
 
 
+def unforeseen_step_m(x: Floats, phases: Table) -> Floats | None:
+    """How far the phases alone put the rover from its predicted place; None if they cannot tell."""
+    equations = np.zeros(len(phases), EQUATION)
+    modelled_m = (phases["coefficients"] * x[phases["columns"]]).sum(axis=1)
+    equations["gradient"] = phases["coefficients"][:, :3]
+    equations["value"], equations["variance"] = (
+        phases["observed_m"] - modelled_m,
+        phases["white_m2"],
+    )
+    fit = robust_fit(equations)
+    is_sound = fit and fit.redundancy and fit.variance_factor < _SLIP_SIGMAS**4
+    return fit.estimate.value if fit and is_sound else None
+
+
+def start_ambiguities(x: Floats, covariance: Floats, phases: Table) -> None:
+    """Each becomes whatever its phase leaves unexplained. That is exact, and needs no prior."""
+    places = phases["columns"][:, _AMBIGUITY]
+    x[places] = covariance[places] = covariance[:, places] = 0.0
+    x[places], coupling, spread = _project(phases, x, covariance)
+    covariance[places], covariance[:, places] = -coupling, -coupling.T
+    covariance[places[:, None], places] = spread
+
+
 def _excuse_small_jumps(
-    covariance: Floats, model: PhaseModel, innovations_m: Floats, whitening: Floats, faulty: Mask
+    covariance: Floats, phases: Table, innovations_m: Floats, whitening: Floats, faulty: Mask
 ) -> None:
     suspects = whitening[:, faulty]
     normal = suspects.T @ suspects + np.eye(suspects.shape[1])  # a 1 m prior keeps it regular
-    jumps_m = lapack.dposv(normal, (whitening @ innovations_m) @ suspects)[1]
-    is_small = np.abs(jumps_m) < _SMALLEST_SLIP_CYCLES * model.wavelengths_m[faulty]
+    jumps_m = np.linalg.solve(normal, (whitening @ innovations_m) @ suspects)
+    is_small = np.abs(jumps_m) < _SMALLEST_SLIP_CYCLES * phases["wavelength_m"][faulty]
     excused = np.flatnonzero(faulty)[is_small]
-    multipath = model.columns[excused, _MULTIPATH]
+    multipath = phases["columns"][excused, _MULTIPATH]
     covariance[multipath, multipath] += jumps_m[is_small] ** 2
     faulty[excused] = False
 
 
-def start_ambiguities(x: Floats, covariance: Floats, model: PhaseModel) -> None:
-    """Each becomes whatever its phase leaves unexplained. That is exact, and needs no prior."""
-    places = model.columns[:, _AMBIGUITY]
-    x[places] = covariance[places] = covariance[:, places] = 0.0
-    x[places] = model.innovations_m(x)
-    coupling, spread = model.project(covariance)
-    covariance[places], covariance[:, places] = -coupling, -coupling.T
-    covariance[places[:, None], places] = spread
+def _project(phases: Table, x: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
+    """v = z - H x, H P, and S = H P Hᵀ + R."""
+    count = len(phases)
+    results = np.empty(count), np.empty((count, len(x))), np.empty((count, count))
+    _sparse_products(phases, x, covariance, *results)
+    return results
+
+
+@kernel
+def _fill(rows: Table, places: Integers, origin_m: Floats, white_m2: Floats, out: Table) -> None:
+    for index in range(len(rows)):
+        row, phase = rows[index], out[index]
+        columns, coefficients = phase["columns"], phase["coefficients"]
+        phase["observed_m"], phase["wavelength_m"] = row["phase_m"], row["wavelength_m"]
+        phase["white_m2"] = white_m2[index]
+        for term in range(_TERMS):
+            columns[term], coefficients[term] = term, 1.0
+        for i in range(3):
+            coefficients[i] = row["gradient"][i]
+            phase["observed_m"] += row["gradient"][i] * origin_m[i]
+        coefficients[TROPOSPHERE] = row["troposphere_factor"]
+        columns[_AMBIGUITY], columns[_MULTIPATH] = places[0, index], places[0, index] + 1
+        columns[_IONOSPHERE] = places[1, index]
+        coefficients[_IONOSPHERE] = -row["ionosphere_factor"] if places[1, index] else 0.0
+
+
+@matrix_kernel
+def _sparse_products(
+    phases: Table,
+    x: Floats,
+    covariance: Floats,
+    innovations_m: Floats,
+    coupling: Floats,
+    spread: Floats,
+) -> None:
+    for k in range(len(phases)):
+        columns, coefficients, target = phases[k]["columns"], phases[k]["coefficients"], coupling[k]
+        modelled_m = 0.0
+        for i in range(len(x)):
+            target[i] = 0.0
+        for term in range(_TERMS):
+            coefficient, source = coefficients[term], covariance[columns[term]]
+            modelled_m += coefficient * x[columns[term]]
+            for i in range(len(x)):
+                target[i] += coefficient * source[i]
+        innovations_m[k] = phases[k]["observed_m"] - modelled_m
+        for j in range(k + 1):
+            other, shared_m2 = phases[j], 0.0
+            for term in range(_TERMS):
+                shared_m2 += other["coefficients"][term] * target[np.uint64(other["columns"][term])]
+            spread[k, j] = spread[j, k] = shared_m2
+        spread[k, k] += phases[k]["white_m2"]

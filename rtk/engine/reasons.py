@@ -7,13 +7,13 @@ NO_BASE = "The base has sent no observations for this time; check its stream."
 NOT_SIMULTANEOUS = "A moving base must measure at the same instants as the rover, and it does not."
 NO_BASE_SOLUTION = "The moving base has too few satellites for a position of its own."
 NO_PHASE = "Rover and base share too few carrier phases; give both antennas more open sky."
-FIXING_OFF = "Integer fixing is off, since the estimator is set to {estimator}."
 TOO_FEW_PHASES = "Too few satellites have a clean carrier phase to check a fix."
 RIVAL = "No set of integers stands out yet; more satellites, bands or time will single one out."
 MISFIT = "No set of integers fits the phases, as happens with strong multipath or obstruction."
 STEP_LIMIT = "The integer search reached its step limit."
 WEAK_GEOMETRY = "The satellites that can be fixed do not give a centimetre position."
 WRONG_LENGTH = "The best integers contradict the configured baseline length."
+BASE_MOVED = "The base's ranges no longer match its position; it may have been moved or replaced."
 NUMERICAL = "The filter restarted, since rounding errors had spoiled its covariance."
 
 _NEEDED = 4
@@ -23,8 +23,9 @@ def no_position(counts: SatelliteCounts) -> str:
     if counts.tracked < _NEEDED:
         return f"The rover tracks only {counts.tracked} satellites; give its antenna open sky."
     if counts.with_orbit <= _NEEDED and counts.with_orbit < counts.tracked:
+        few = f"Only {counts.with_orbit}" if counts.with_orbit else "None"
         return (
-            f"{f'Only {counts.with_orbit}' if counts.with_orbit else 'None'} of the {counts.tracked} tracked satellites have a valid "
+            f"{few} of the {counts.tracked} tracked satellites have a valid "
             "ephemeris; enable ephemeris messages in a stream, or pass --nav."
         )
     return f"The ranges of the {counts.with_orbit} satellites with an orbit give no position."
@@ -47,6 +48,10 @@ def few_in_common(counts: SatelliteCounts) -> str:
         f"Rover and base share only {counts.common} usable satellites of the rover's "
         f"{counts.with_orbit}; check that both track the same systems."
     )
+
+
+def fixing_off(estimator: str) -> str:
+    return f"Integer fixing is off, since the estimator is set to {estimator}."
 
 
 def failed_test(test: str | None) -> str:

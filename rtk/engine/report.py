@@ -1,65 +1,201 @@
-"""From estimates in ECEF to the figures that a solution and a sky plot show."""
+"""From how far an epoch got, to the solution, the counts and the sky plot that users see."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
-from rtk.engine.solution import Attitude, SkySignal
+from rtk.engine import kalman
+from rtk.engine.differences import NO_DIFFERENCES, count_satellites
+from rtk.engine.kalman import Estimate
+from rtk.engine.relative import Relative
+from rtk.engine.residuals import Place
+from rtk.engine.single import SinglePoint
+from rtk.engine.solution import (
+    Ambiguities,
+    Attitude,
+    Base,
+    Fix,
+    SatelliteCounts,
+    SkySignal,
+    Solution,
+)
+from rtk.engine.tracking import TrackedEpoch
 from rtk.gnss.arrays import Floats, Table, Vector
+from rtk.gnss.frames import to_geodetic
+from rtk.gnss.kernels import kernel
 from rtk.gnss.signals import code_name, satellite_name
+from rtk.gnss.time import SECOND_NS
+
+_MILLISECOND_NS = 1_000_000
+# Uncalibrated antennas put the phase centre some millimetres off, and more so in height.
+_ANTENNAS_ENU_M2 = np.diag([0.002, 0.002, 0.004]) ** 2
 
 
-def as_vector(values: Floats) -> Vector:
-    x, y, z = values.tolist()
-    return x, y, z
+@dataclass(slots=True, eq=False)
+class Progress:
+    """What the stages made of one epoch. Each field is None until its stage has succeeded."""
+
+    epoch: TrackedEpoch
+    with_orbit: int = 0
+    single: SinglePoint | None = None
+    velocity: Estimate | None = None
+    base: Base | None = None
+    base_place: Place | None = None
+    base_covariance: Floats | None = None  # of a moving base's position
+    age_s: float | None = None
+    common: Table | None = None
+    relative: Relative | None = None
+
+    @property
+    def fix(self) -> Fix | None:
+        return self.relative.fix if self.relative else Fix.SINGLE if self.single else None
+
+    @property
+    def time_ns(self) -> int:
+        """GPS time, without the receiver's clock error, to the millisecond that outputs give."""
+        return (self.exact_ns + _MILLISECOND_NS // 2) // _MILLISECOND_NS * _MILLISECOND_NS
+
+    @property
+    def exact_ns(self) -> int:
+        return self.epoch.time_ns - (round(self.single.clock_s * SECOND_NS) if self.single else 0)
+
+    @property
+    def used(self) -> Table:
+        if self.relative and self.common is not None:
+            return self.common
+        return self.single.residuals.rows[self.single.is_used] if self.single else NO_DIFFERENCES
 
 
-def one_per_satellite(rows: Table) -> Table:
-    """The first row of each satellite, from rows in order of satellite."""
-    is_first = np.ones(len(rows), np.bool_)
-    is_first[1:] = rows["satellite"][1:] != rows["satellite"][:-1]
-    return rows.compress(is_first)
+def solution(
+    progress: Progress, single: SinglePoint, leap_seconds: int, time_in_fix_s: float
+) -> Solution:
+    relative, base_place, horizon = (
+        progress.relative,
+        progress.base_place,
+        single.residuals.place.horizon,
+    )
+    ecef_m, covariance = single.position.value, single.position.covariance
+    velocity_mps = progress.velocity.value if progress.velocity else None
+    if relative and base_place:
+        ecef_m = base_place.ecef_m + relative.baseline.value
+        covariance = relative.baseline.covariance
+        velocity_mps = relative.velocity_mps if velocity_mps is None else velocity_mps
+    covariance_enu = horizon @ covariance @ horizon.T + _ANTENNAS_ENU_M2
+    time_ns, attitude = progress.time_ns, None
+    if velocity_mps is not None and progress.base_covariance is None:
+        ecef_m = ecef_m + velocity_mps * ((time_ns - progress.exact_ns) / SECOND_NS)
+    baseline_enu_m = _local(base_place.horizon, ecef_m - base_place.ecef_m) if base_place else None
+    if relative and baseline_enu_m and progress.base_covariance is not None:
+        attitude = _attitude(baseline_enu_m, covariance_enu)
+        covariance_enu += horizon @ progress.base_covariance @ horizon.T
 
-
-def horizontal_dilution(satellites: Table, horizon: Floats) -> float | None:
-    design = np.ones((len(satellites), 4))
-    design[:, :3] = satellites["gradient"] @ horizon.T
-    _, cofactors, failed = lapack.dposv(design.T @ design, np.eye(4))
-    return None if failed else math.sqrt(cofactors[0, 0] + cofactors[1, 1])
-
-
-def attitude(baseline_enu_m: Vector, covariance_enu: Floats) -> Attitude:
-    east_m, north_m, up_m = baseline_enu_m
-    heading_rad, level_m = math.atan2(east_m, north_m), math.hypot(east_m, north_m)
-    across = np.array([math.cos(heading_rad), -math.sin(heading_rad), 0.0])
-    return Attitude(
-        heading_deg=math.degrees(heading_rad) % 360,
-        pitch_deg=math.degrees(math.atan2(up_m, level_m)),
-        length_m=math.hypot(level_m, up_m),
-        heading_sigma_deg=math.degrees(
-            math.atan2(math.sqrt(across @ covariance_enu @ across), level_m)
-        ),
+    x, y, z = ecef_m.tolist()
+    lat_rad, lon_rad, height_m = to_geodetic((x, y, z))
+    (ee, en, eu), (_, nn, nu), (_, _, uu) = covariance_enu.tolist()
+    satellites, hdop = _geometry(progress.used)
+    return Solution(
+        time_ns=time_ns,
+        leap_seconds=leap_seconds,
+        fix=relative.fix if relative else Fix.SINGLE,
+        time_in_fix_s=time_in_fix_s,
+        ecef_m=(x, y, z),
+        lat_deg=math.degrees(lat_rad),
+        lon_deg=math.degrees(lon_rad),
+        height_m=height_m,
+        sigma_enu_m=(math.sqrt(ee), math.sqrt(nn), math.sqrt(uu)),
+        covariance_en_eu_nu_m2=(en, eu, nu),
+        baseline_enu_m=baseline_enu_m,
+        velocity_enu_mps=None if velocity_mps is None else _local(horizon, velocity_mps),
+        satellites=satellites,
+        hdop=hdop,
+        age_s=progress.age_s if relative else None,
+        ambiguities=relative.ambiguities if relative else Ambiguities(),
+        base=progress.base,
+        attitude=attitude,
     )
 
 
-def sky_signals(tracked: Table, modelled: Table, used: Table, fixed: Table) -> list[SkySignal]:
-    angles_deg = {
-        satellite: (math.degrees(azimuth_rad) % 360, math.degrees(elevation_rad))
-        for satellite, elevation_rad, azimuth_rad in modelled[
-            ["satellite", "elevation_rad", "azimuth_rad"]
-        ].tolist()
-    }
-    used_signals = set(used[["satellite", "code"]].tolist())
+def counts(progress: Progress, used: int) -> SatelliteCounts:
+    relative, common, fixed = progress.relative, used, 0
+    if relative is None:
+        common = 0 if progress.common is None else len(set(progress.common["satellite"].tolist()))
+    elif relative.is_fixed is not None:
+        fixed, _ = count_satellites(relative.phases, relative.is_fixed)
+    return SatelliteCounts(len(progress.epoch.satellites), progress.with_orbit, common, used, fixed)
+
+
+def sky(progress: Progress) -> list[SkySignal]:
+    single, relative, fixed = progress.single, progress.relative, NO_DIFFERENCES
+    if relative and relative.is_fixed is not None:
+        fixed = relative.phases.compress(relative.is_fixed)
+    modelled = single.residuals.rows if single else NO_DIFFERENCES
+    satellites = modelled["satellite"].tolist()
+    azimuths_deg = dict(
+        zip(satellites, (np.degrees(modelled["azimuth_rad"]) % 360).tolist(), strict=True)
+    )
+    elevations_deg = dict(
+        zip(satellites, np.degrees(modelled["elevation_rad"]).tolist(), strict=True)
+    )
+    used_signals = set(progress.used[["satellite", "code"]].tolist())
     fixed_signals = set(fixed[["satellite", "code"]].tolist())
+    tracked = progress.epoch.signals[["satellite", "code", "cn0_dbhz"]].tolist()
     return [
         SkySignal(
             satellite_name(satellite),
             code_name(code),
-            *angles_deg.get(satellite, (None, None)),
+            azimuth_deg=azimuths_deg.get(satellite),
+            elevation_deg=elevations_deg.get(satellite),
             cn0_dbhz=cn0_dbhz if math.isfinite(cn0_dbhz) else None,
             used=(satellite, code) in used_signals,
             fixed=(satellite, code) in fixed_signals,
         )
-        for satellite, code, cn0_dbhz in tracked[["satellite", "code", "cn0_dbhz"]].tolist()
+        for satellite, code, cn0_dbhz in tracked
     ]
+
+
+def _local(horizon: Floats, vector: Floats) -> Vector:
+    east, north, up = (horizon @ vector).tolist()
+    return east, north, up
+
+
+def _attitude(baseline_enu_m: Vector, covariance_enu: Floats) -> Attitude:
+    east_m, north_m, up_m = baseline_enu_m
+    heading_rad, level_m = math.atan2(east_m, north_m), math.hypot(east_m, north_m)
+    across = np.array([math.cos(heading_rad), -math.sin(heading_rad), 0.0])
+    across_m = math.sqrt(across @ covariance_enu @ across)
+    return Attitude(
+        heading_deg=math.degrees(heading_rad) % 360,
+        pitch_deg=math.degrees(math.atan2(up_m, level_m)),
+        length_m=math.hypot(level_m, up_m),
+        heading_sigma_deg=math.degrees(math.atan2(across_m, level_m)),
+    )
+
+
+def _geometry(rows: Table) -> tuple[int, float | None]:
+    """The number of satellites, and their horizontal dilution of precision."""
+    normal = np.zeros((4, 4))
+    count = _sum_directions(rows["satellite"], rows["elevation_rad"], rows["azimuth_rad"], normal)
+    try:
+        # Cofactors are Wᵀ W, and with east and north last, theirs come from W's last two rows.
+        *_, (_, _, east, _), (_, _, shared, north) = kalman.whitener(normal).tolist()
+    except kalman.NotPositiveError:
+        return count, None
+    return count, math.hypot(east, shared, north)
+
+
+@kernel
+def _sum_directions(
+    satellites: Table, elevations_rad: Floats, azimuths_rad: Floats, normal: Floats
+) -> int:
+    """The normal matrix of clock, up, east and north, from the first row of each satellite."""
+    count = 0
+    for k in range(len(satellites)):
+        if k == 0 or satellites[k] != satellites[k - 1]:
+            level, azimuth_rad = math.cos(elevations_rad[k]), azimuths_rad[k]
+            east, north = level * math.sin(azimuth_rad), level * math.cos(azimuth_rad)
+            design, count = (1.0, math.sin(elevations_rad[k]), east, north), count + 1
+            for i in range(4):
+                for j in range(4):
+                    normal[i, j] += design[i] * design[j]
+    return count

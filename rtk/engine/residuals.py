@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rtk.engine.tracking import TrackedEpoch
 from rtk.gnss import atmosphere
 from rtk.gnss.arrays import Floats, Integers, Table
 from rtk.gnss.frames import EARTH_RATE_RADPS, enu_rotation, is_near_ground, to_geodetic
+from rtk.gnss.kernels import inner_kernel, kernel
 from rtk.gnss.observations import HALF_CYCLE_UNRESOLVED, NOMINAL_CARRIER
 from rtk.gnss.orbits import Orbits
 from rtk.gnss.signals import (
@@ -43,40 +43,51 @@ RESIDUAL = np.dtype(
     align=True,
 )
 
-_troposphere_slant_factor = njit(atmosphere.troposphere_slant_factor)
-_ionosphere_slant_factor = njit(atmosphere.ionosphere_slant_factor)
+# These two formulas come from another file: after changing one, clear the compile cache.
+_troposphere_slant_factor = inner_kernel(atmosphere.troposphere_slant_factor)
+_ionosphere_slant_factor = inner_kernel(atmosphere.ionosphere_slant_factor)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
+class Place:
+    """An assumed position, with what the range model needs to know of it."""
+
+    ecef_m: Floats
+    lon_rad: float
+    horizon: Floats  # rows east, north and up
+    zenith_m: float  # the troposphere's delay
+    lapse: float  # its change with height
+
+
+@dataclass(slots=True, eq=False)
 class Residuals:
     time_ns: int
-    position_m: Floats
+    place: Place
     rows: Table  # `RESIDUAL` rows in order of satellite and code, for satellites with an orbit
+
+
+def place_at(ecef_m: Floats) -> Place:
+    """Far from the ground, as in a first guess, there is no delay, and all the sky is overhead."""
+    if not is_near_ground(ecef_m):
+        return Place(ecef_m, 0.0, np.zeros((3, 3)), 0.0, 0.0)
+    lat_rad, lon_rad, height_m = to_geodetic(ecef_m)
+    zenith_m = atmosphere.zenith_troposphere_m(lat_rad, height_m)
+    lapse = atmosphere.zenith_troposphere_m(lat_rad, height_m + 1) - zenith_m
+    return Place(ecef_m, lon_rad, enu_rotation(lat_rad, lon_rad), zenith_m, lapse)
 
 
 def satellite_states(epoch: TrackedEpoch, orbits: Orbits) -> Floats:
     return orbits.selected_states(epoch.satellites, epoch.sent_ns)
 
 
-def residuals_at(
-    position_m: Floats, epoch: TrackedEpoch, states: Floats, orbits: Orbits
-) -> Residuals:
-    """Far from the ground, as in a first guess, every satellite counts as overhead."""
-    if is_near_ground(position_m):
-        lat_rad, lon_rad, height_m = to_geodetic(position_m)
-        horizon = enu_rotation(lat_rad, lon_rad)
-        zenith_m = atmosphere.zenith_troposphere_m(lat_rad, height_m)
-        lapse = atmosphere.zenith_troposphere_m(lat_rad, height_m + 1) - zenith_m
-    else:
-        horizon, zenith_m, lapse = np.zeros((3, 3)), 0.0, 0.0
-    sights = np.empty(len(states), RESIDUAL)
-    _model_ranges(states, position_m, horizon, zenith_m, lapse, sights)
-    rows = np.empty(len(epoch.signals), RESIDUAL)
+def residuals_at(place: Place, epoch: TrackedEpoch, states: Floats, orbits: Orbits) -> Residuals:
+    sights, rows = np.empty(len(states), RESIDUAL), np.empty(len(epoch.signals), RESIDUAL)
+    _model_ranges(states, place.ecef_m, place.horizon, place.zenith_m, place.lapse, sights)
     count = _subtract(epoch.signals, epoch.arcs, epoch.satellites, sights, orbits.table, rows)
-    return Residuals(epoch.time_ns, position_m, rows[:count])
+    return Residuals(epoch.time_ns, place, rows[:count])
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _model_ranges(
     states: Floats, position_m: Floats, horizon: Floats, zenith_m: float, lapse: float, out: Table
 ) -> None:
@@ -104,11 +115,12 @@ def _model_ranges(
         sight["code_m"] = range_m + zenith_m * slant - SPEED_OF_LIGHT_MPS * clock_s
         vx, vy = state[3] + turn * state[4], state[4] - turn * state[3]
         sight["rate_mps"] = (dx * vx + dy * vy + dz * state[5]) / range_m
-        for i, toward_m in enumerate((dx, dy, dz)):
-            sight["gradient"][i] = lapse * slant * horizon[2, i] - toward_m / range_m
+        toward_m = dx, dy, dz
+        for i in range(3):
+            sight["gradient"][i] = lapse * slant * horizon[2, i] - toward_m[i] / range_m
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _subtract(
     signals: Table, arcs: Integers, satellites: Integers, sights: Table, orbits: Table, out: Table
 ) -> int:

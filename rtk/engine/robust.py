@@ -1,44 +1,49 @@
 """A least-squares fit of a 3-vector and one offset a group, which outliers cannot pull away."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from rtk.gnss.arrays import Floats, Integers
+from rtk.engine.kalman import Estimate
+from rtk.gnss.arrays import Floats, Table
+from rtk.gnss.kernels import inner_kernel, kernel
+
+# value = gradient · estimate + offset
+EQUATION = np.dtype(
+    [
+        ("gradient", np.float64, 3),
+        ("value", np.float64),
+        ("variance", np.float64),
+        ("group", np.int64),  # under the number of equations
+        # What the fit leaves.
+        ("offset", np.float64),
+        ("weight", np.float64),  # from 1 for a value that fits, to 0 for an outlier
+        ("square", np.float64),  # of the residual, in sigmas
+    ]
+)
 
 _HALF_WEIGHT_SIGMAS = 2.5
 _MAX_ROUNDS = 30
-_LOG_CHI2_MEAN = -1.0  # of the logarithm of a squared unit normal, with the floor used below
+_SMALL_SQUARE, _MEAN_LOG_SQUARE = 0.01, -1.0  # the mean of log(x² + 0.01) for a unit normal x
 
 
-class Fit(NamedTuple):
-    estimate: Floats
-    covariance: Floats  # from the stated variances and the weights, without `variance_factor`
-    offsets: Floats  # by group
-    residuals: Floats
-    weights: Floats  # from 1 for a value that fits, to 0 for an outlier
+@dataclass(slots=True, eq=False)
+class Fit:
+    estimate: Estimate  # its covariance grows with `variance_factor` where that is over 1
     redundancy: int
     variance_factor: float  # how much larger the variances are than stated
 
 
-def robust_fit(design: Floats, values: Floats, variances: Floats, groups: Integers) -> Fit | None:
-    """Fit `values = design @ estimate + offsets[groups]`; None if that is not determined."""
-    if len(values) < 4:
-        return None
-    estimate, covariance = np.zeros(3), np.empty((3, 3))
-    residuals, weights = np.empty(len(values)), np.ones(len(values))
-    offsets = np.zeros(groups.max() + 1)
-    redundancy, factor = _reweight(
-        design, values, variances, groups, estimate, covariance, offsets, residuals, weights
-    )
-    if redundancy < 0:
-        return None
-    return Fit(estimate, covariance, offsets, residuals, weights, redundancy, factor)
+def robust_fit(equations: Table) -> Fit | None:
+    """Reweighted least squares. None if the equations do not determine the estimate."""
+    estimate = Estimate(np.empty(3), np.empty((3, 3)))
+    scratch = np.empty((len(equations) + 4, 6))
+    redundancy, factor = _reweight(equations, estimate.value, estimate.covariance, scratch)
+    return Fit(estimate, redundancy, factor) if redundancy >= 0 else None
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
 def _invert(matrix: Floats, inverse: Floats) -> bool:
     """Invert the leading 3 by 3 block of a normal matrix, unless it is nearly singular."""
     for i in range(3):
@@ -55,73 +60,79 @@ def _invert(matrix: Floats, inverse: Floats) -> bool:
     return determinant > 1e-9 * trace * trace * trace
 
 
-@njit(cache=True, error_model="numpy")
-def _reweight(
-    design: Floats,
-    values: Floats,
-    variances: Floats,
-    groups: Integers,
-    estimate: Floats,
-    covariance: Floats,
-    offsets: Floats,
-    residuals: Floats,
-    weights: Floats,
-) -> tuple[int, float]:
-    count, centred, spread = len(values), np.empty(4), 1.0
-    for _ in range(_MAX_ROUNDS):
-        # Taking out each group's weighted mean eliminates its offset.
-        sums, normal = np.zeros((len(offsets), 6)), np.zeros((3, 4))
-        for row in range(count):
-            total, weight = sums[groups[row]], weights[row] / variances[row]
-            for i in range(3):
-                total[i] += weight * design[row, i]
-            total[3] += weight * values[row]
-            total[4] += weight
-            total[5] += 1
-        for row in range(count):
-            total, weight = sums[groups[row]], weights[row] / variances[row]
-            for i in range(4):
-                centred[i] = (design[row, i] if i < 3 else values[row]) - total[i] / total[4]
-            for i in range(3):
-                for j in range(4):
-                    normal[i, j] += weight * centred[i] * centred[j]
-        if not _invert(normal, covariance):
-            return -1, math.nan
+@inner_kernel
+def _solve(equations: Table, estimate: Floats, covariance: Floats, scratch: Floats) -> int:
+    """One weighted fit. Returns the redundancy, which is negative if there is no solution."""
+    # Each group's weighted sums of gradient and value, its weight and its size.
+    normal, centred, sums = scratch[:3], scratch[3], scratch[4:]
+    for i in range(len(scratch)):
+        for j in range(6):
+            scratch[i, j] = 0.0
+    redundancy = len(equations) - 3
+    for equation in equations:
+        total, weight = sums[equation["group"]], equation["weight"] / equation["variance"]
         for i in range(3):
-            estimate[i] = 0.0
-            for j in range(3):
-                estimate[i] += covariance[i, j] * normal[j, 3]
+            total[i] += weight * equation["gradient"][i]
+        total[3] += weight * equation["value"]
+        total[4] += weight
+        total[5] += 1
+        redundancy -= total[5] == 1
+    for equation in equations:
+        # Taking out the group's mean eliminates its offset.
+        total, weight = sums[equation["group"]], equation["weight"] / equation["variance"]
+        for i in range(3):
+            centred[i] = equation["gradient"][i] - total[i] / total[4]
+        centred[3] = equation["value"] - total[3] / total[4]
+        for i in range(3):
+            for j in range(4):
+                normal[i, j] += weight * centred[i] * centred[j]
+    if not _invert(normal, covariance):
+        return -1
+    for i in range(3):
+        estimate[i] = 0.0
+        for j in range(3):
+            estimate[i] += covariance[i, j] * normal[j, 3]
+    for equation in equations:
+        total = sums[equation["group"]]
+        offset, residual = total[3] / total[4], equation["value"]
+        for i in range(3):
+            offset -= total[i] / total[4] * estimate[i]
+            residual -= equation["gradient"][i] * estimate[i]
+        equation["offset"] = offset
+        equation["square"] = (residual - offset) * (residual - offset) / equation["variance"]
+    return redundancy
 
-        redundancy, compared = count - 3, 0
-        for group in range(len(offsets)):
-            total = sums[group]
-            if total[5]:
-                redundancy -= 1
-                fitted = total[0] * estimate[0] + total[1] * estimate[1] + total[2] * estimate[2]
-                offsets[group] = (total[3] - fitted) / total[4]
-        log_sum = square_sum = 0.0
-        for row in range(count):
-            residuals[row] = values[row] - offsets[groups[row]]
-            for i in range(3):
-                residuals[row] -= design[row, i] * estimate[i]
-            if sums[groups[row], 5] > 1:
-                square = residuals[row] * residuals[row] / variances[row]
-                log_sum += math.log(square + 0.01)
-                square_sum += weights[row] * square
-                compared += 1
+
+@kernel
+def _reweight(
+    equations: Table, estimate: Floats, covariance: Floats, scratch: Floats
+) -> tuple[int, float]:
+    for equation in equations:
+        equation["weight"] = 1.0
+    redundancy, spread, square_sum = -1, 1.0, 0.0
+    for _ in range(_MAX_ROUNDS):
+        redundancy = _solve(equations, estimate, covariance, scratch)
         if redundancy <= 0:
             return redundancy, 1.0
+        log_sum = square_sum = compared = 0.0
+        for equation in equations:
+            if scratch[4 + equation["group"], 5] > 1:
+                log_sum += math.log(equation["square"] + _SMALL_SQUARE)
+                square_sum += equation["weight"] * equation["square"]
+                compared += 1
 
         # A gross error smears over all residuals at first. Judging them against their own
         # geometric mean lets the good ones keep their weight until the fit has moved clear.
-        last_spread, spread = spread, max(math.exp(log_sum / compared - _LOG_CHI2_MEAN), 1.0)
+        last_spread, spread = spread, max(math.exp(log_sum / compared - _MEAN_LOG_SQUARE), 1.0)
         change = abs(math.log(spread / last_spread))
-        for row in range(count):
-            excess = residuals[row] * residuals[row] / (variances[row] * spread)
-            excess /= _HALF_WEIGHT_SIGMAS * _HALF_WEIGHT_SIGMAS
+        for equation in equations:
+            excess = equation["square"] / (spread * _HALF_WEIGHT_SIGMAS * _HALF_WEIGHT_SIGMAS)
             weight = 1 / (1 + excess * excess)
-            change = max(change, abs(weight - weights[row]) * math.sqrt(excess))
-            weights[row] = weight
+            change = max(change, abs(weight - equation["weight"]) * math.sqrt(excess))
+            equation["weight"] = weight
         if change < 0.1:
             break
+    for i in range(3):
+        for j in range(3):
+            covariance[i, j] *= max(square_sum / redundancy, 1.0)
     return redundancy, square_sum / redundancy

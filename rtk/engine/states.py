@@ -1,12 +1,14 @@
 """Which unknowns the float filter holds, and how they pass from one epoch to the next."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+from numpy.typing import NDArray
 
+from rtk.engine.kalman import Estimate
 from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.kernels import kernel, matrix_kernel
 from rtk.gnss.signals import BAND_LIMIT, SATELLITE_LIMIT
 from rtk.gnss.time import SECOND_NS
 
@@ -16,7 +18,13 @@ CLOCK = 4  # of the phases, rover less base
 CODE_BIAS = slice(5, 8)  # the lasting error of the code position, in its own sigmas
 MARK = slice(8, 11)  # the baseline as it was at the last fix
 # Then each satellite's zenith ionosphere, and each signal's ambiguity followed by its multipath.
-FIRST_SIGNAL = 11
+_FIRST_SIGNAL = 11
+
+# How long errors stay correlated.
+_CODE_BIAS_S, _MULTIPATH_S, _IONOSPHERE_S, _TROPOSPHERE_S = 1800.0, 200.0, 1800.0, 3600.0
+_FREE_CLOCK_M = 100.0
+# Ambiguities drift together with their group's hardware delay, and with the antenna's rotation.
+_BIAS_WALK_M2PS, _WIND_UP_CYCLES2PS, _LONGEST_DRIFT_S = 0.002**2, 0.1**2, 60.0
 
 _MULTIPATH_KEYS = SATELLITE_LIMIT * BAND_LIMIT
 _KEEP_UNSEEN_NS = 10 * SECOND_NS  # a lost message should not cost its ambiguities
@@ -24,6 +32,7 @@ _KEEP_UNSEEN_NS = 10 * SECOND_NS  # a lost message should not cost its ambiguiti
 STATE = np.dtype(
     [
         ("key", np.int64),  # satellite and band; band 0 is the ionosphere
+        ("source", np.int64),  # its place in the previous epoch, or -1 if it is new
         ("seen_ns", np.int64),
         # A Gauss-Markov process plus a random walk.
         ("variance", np.float64),
@@ -39,93 +48,123 @@ STATE = np.dtype(
 )
 
 
-class Layout(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Layout:
     states: Table
-    sources: Integers  # each state's place in the previous epoch, or -1 if it is new
-    ambiguities: Integers  # the place of each difference's
-    ionospheres: Integers  # likewise; 0 where the ionosphere is not estimated
+    places: Integers  # two rows: each difference's ambiguity, and its ionosphere or else 0
+    has_ionosphere: bool
+
+    @property
+    def ambiguities(self) -> Integers:
+        places: Integers = self.places[0]
+        return places
 
 
-def lay_out(old: Table, rows: Table, time_ns: int, with_ionosphere: bool) -> Layout:
-    """The states for these phase differences, and those of `old` that may yet return."""
-    new = np.zeros(len(old) + 3 * len(rows), STATE)
-    sources, places = np.full(len(new), -1), np.empty((2, len(rows)), np.int64)
-    count = _lay_out(old, rows, time_ns, with_ionosphere, new, sources, places)
-    return Layout(new[:count], sources[:count], places[0], places[1])
+def first_layout() -> Layout:
+    states = np.zeros(_FIRST_SIGNAL, STATE)
+    states["decay_per_s"][TROPOSPHERE] = 1 / _TROPOSPHERE_S
+    states["variance"][CLOCK], states["decay_per_s"][CLOCK] = _FREE_CLOCK_M**2, math.inf
+    states["variance"][CODE_BIAS], states["decay_per_s"][CODE_BIAS] = 1.0, 1 / _CODE_BIAS_S
+    return Layout(states, np.zeros((2, 0), np.int64), False)
 
 
-@njit(cache=True)
+def lay_out(old: Layout, rows: Table, time_ns: int, ionosphere_m2: float, haste: float) -> Layout:
+    """The states for these phase differences, and those of `old` that may yet return.
+
+    The ionosphere is left out if it has no variance. `haste` speeds up the sliding of phases.
+    """
+    new = np.zeros(len(old.states) + 3 * len(rows), STATE)
+    places, unclaimed = np.empty((2, len(rows)), np.int64), np.zeros(2 * _MULTIPATH_KEYS, np.int16)
+    count = _lay_out(old.states, rows, time_ns, ionosphere_m2, haste, new, places, unclaimed)
+    return Layout(new[:count], places, ionosphere_m2 > 0)
+
+
+@kernel
 def _lay_out(
     old: Table,
     rows: Table,
     time_ns: int,
-    with_ionosphere: bool,
+    ionosphere_m2: float,
+    haste: float,
     new: Table,
-    sources: Integers,
     places: Integers,
+    unclaimed: NDArray[np.int16],
 ) -> int:
-    unclaimed = np.zeros(2 * _MULTIPATH_KEYS, np.int16)  # a state's place in `old`, by key
     for place in range(len(old)):
-        if place < FIRST_SIGNAL:
-            sources[place] = place
+        if place < _FIRST_SIGNAL:
+            new[place] = old[place]
+            new[place]["source"] = place
         else:
             unclaimed[old[place]["key"]] = place
-    count, ionosphere = FIRST_SIGNAL, 0
+    count, ionosphere = _FIRST_SIGNAL, 0
     for index in range(len(rows)):
         row = rows[index]
         key = row["satellite"] * BAND_LIMIT
-        if with_ionosphere and new[ionosphere]["key"] != key:
-            ionosphere, count = count, count + 1
-            new[ionosphere]["key"], new[ionosphere]["seen_ns"] = key, time_ns
-            sources[ionosphere], unclaimed[key] = unclaimed[key] or -1, 0
+        if ionosphere_m2 and new[ionosphere]["key"] != key:
+            ionosphere, delay, count = count, new[count], count + 1
+            delay["key"], delay["seen_ns"], delay["source"] = key, time_ns, unclaimed[key] or -1
+            delay["variance"], delay["decay_per_s"] = ionosphere_m2, 1 / _IONOSPHERE_S
+            unclaimed[key] = 0
+
         key += row["band"]
-        place, ambiguity = unclaimed[key], new[count]
+        place, ambiguity, multipath = unclaimed[key], new[count], new[count + 1]
+        ambiguity["key"], multipath["key"] = key, key + _MULTIPATH_KEYS
+        unclaimed[key] = unclaimed[key + _MULTIPATH_KEYS] = 0
+        ambiguity["seen_ns"] = multipath["seen_ns"] = time_ns
+        ambiguity["source"] = multipath["source"] = -1
+        if place and old[place]["arc"] == row["arc"]:
+            ambiguity["source"], multipath["source"] = place, place + 1
+            ambiguity["misfit"] = old[place]["misfit"]
         ambiguity["arc"], ambiguity["bias"] = row["arc"], row["bias"]
         ambiguity["wavelength_m"] = row["wavelength_m"]
-        if place and old[place]["arc"] == row["arc"]:
-            sources[count], sources[count + 1] = place, place + 1
-            ambiguity["misfit"] = old[place]["misfit"]
-        places[0, index], places[1, index] = count, ionosphere
-        for own_key in (key, key + _MULTIPATH_KEYS):
-            new[count]["key"], new[count]["seen_ns"], unclaimed[own_key] = own_key, time_ns, 0
-            count += 1
-    for place in range(FIRST_SIGNAL, len(old)):
+        ambiguity["walk_per_s"] = row["slide_m2ps"] * haste
+        multipath["variance"], multipath["decay_per_s"] = row["multipath_m2"], 1 / _MULTIPATH_S
+        places[0, index], places[1, index], count = count, ionosphere, count + 2
+    for place in range(_FIRST_SIGNAL, len(old)):
         if unclaimed[old[place]["key"]] and time_ns - old[place]["seen_ns"] < _KEEP_UNSEEN_NS:
-            new[count], sources[count] = old[place], place
-            count += 1
+            new[count] = old[place]
+            new[count]["source"], count = place, count + 1
     return count
 
 
-@njit(cache=True)
-def predict(
-    x: Floats, covariance: Floats, states: Table, sources: Integers, span_s: float
-) -> tuple[Floats, Floats]:
-    """x = F x and P = F P Fᵀ + Q, where F picks the `sources` and lets them decay."""
-    count = len(sources)
-    kept, places = np.zeros(count), np.zeros(count, np.uint64)
-    for i in range(count):
-        if sources[i] >= 0:
-            kept[i], places[i] = math.exp(-span_s * states[i]["decay_per_s"]), sources[i]
-    new_x, new_covariance = np.empty(count), np.empty((count, count))
-    for i in range(count):
-        new_x[i] = kept[i] * x[places[i]]
-        old_row, new_row, share = covariance[places[i]], new_covariance[i], kept[i]
-        for j in range(count):
-            new_row[j] = share * kept[j] * old_row[places[j]]
-        new_row[i] += states[i]["variance"] * (1 - share * share) + states[i]["walk_per_s"] * span_s
-    return new_x, new_covariance
+def predict(state: Estimate, states: Table, span_s: float) -> Estimate:
+    """x = F x and P = F P Fᵀ + Q, where F picks each state's source and lets it decay."""
+    count = len(states)
+    new = Estimate(np.empty(count), np.empty((count, count)))
+    scratch = np.empty((3, count)), np.empty(count, np.uint64)
+    _predict(state.value, state.covariance, states, span_s, new.value, new.covariance, *scratch)
+    return new
 
 
-@njit(cache=True)
-def add_shared_drift(
-    states: Table, covariance: Floats, bias_m2: float, wind_up_cycles2: float
+@matrix_kernel
+def _predict(
+    x: Floats,
+    covariance: Floats,
+    states: Table,
+    span_s: float,
+    new_x: Floats,
+    new_covariance: Floats,
+    scratch: Floats,
+    sources: NDArray[np.uint64],
 ) -> None:
-    """Changes that ambiguities share: a group's hardware delay, and the antenna's rotation."""
-    wavelengths_m, biases = np.empty(len(states)), np.empty(len(states), np.int64)
+    kept, wavelengths_m, biases = scratch[0], scratch[1], scratch[2]
     for i in range(len(states)):
-        wavelengths_m[i], biases[i] = states[i]["wavelength_m"], states[i]["bias"]
+        state = states[i]
+        kept[i] = math.exp(-span_s * state["decay_per_s"]) if state["source"] >= 0 else 0.0
+        sources[i] = max(state["source"], 0)
+        wavelengths_m[i], biases[i] = state["wavelength_m"], state["bias"]
+    drift_s = min(span_s, _LONGEST_DRIFT_S)
     for i in range(len(states)):
-        if wavelengths_m[i]:
-            row, bias, turn_m = covariance[i], biases[i], wind_up_cycles2 * wavelengths_m[i]
-            for j in range(len(states)):
-                row[j] += turn_m * wavelengths_m[j] + (bias_m2 if biases[j] == bias else 0.0)
+        old_row, new_row, share, bias = (
+            covariance[sources[i]],
+            new_covariance[i],
+            kept[i],
+            biases[i],
+        )
+        turn_m = _WIND_UP_CYCLES2PS * drift_s * wavelengths_m[i]
+        bias_m2 = _BIAS_WALK_M2PS * drift_s if bias else 0.0
+        for j in range(len(states)):
+            drift_m2 = turn_m * wavelengths_m[j] + (bias_m2 if biases[j] == bias else 0.0)
+            new_row[j] = share * kept[j] * old_row[sources[j]] + drift_m2
+        new_row[i] += states[i]["variance"] * (1 - share * share) + states[i]["walk_per_s"] * span_s
+        new_x[i] = share * x[sources[i]]

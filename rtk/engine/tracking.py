@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
-from rtk.gnss.arrays import Integers, Table
+from rtk.gnss.arrays import Integers, Mask, Table
+from rtk.gnss.kernels import kernel
 from rtk.gnss.observations import HALF_CYCLE_SUBTRACTED, HALF_CYCLE_UNRESOLVED, SLIP, Epoch
 from rtk.gnss.signals import (
     BAND_LIMIT,
@@ -24,6 +24,8 @@ from rtk.gnss.time import SECOND_NS
 _CODE_LIMIT = BAND_LIMIT * BAND_STRIDE
 _CODES_PER_SATELLITE = 12
 _HALF_CYCLE_STATE = HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED
+_MAX_CN0_DBHZ = 70.0
+_ARC_LIMIT = 2**31 - 1
 _LOCK_ROUNDING_S = 0.05
 
 _LAST_SEEN = np.dtype(
@@ -37,7 +39,7 @@ _LAST_SEEN = np.dtype(
 )
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class TrackedEpoch:
     time_ns: int
     signals: Table  # `SIGNAL` rows in order of satellite and code
@@ -53,20 +55,21 @@ class Tracker:
         self._arc_count = 0
 
     def follow(self, epoch: Epoch) -> TrackedEpoch:
-        order = _wanted_rows(epoch.signals, self._wanted)
-        signals = epoch.signals.take(order)
-        arcs, satellites, sent_ns = np.zeros((3, len(signals)), np.int64)
+        keys, order, arcs, satellites, sent_ns = np.zeros((5, len(epoch.signals)), np.int64)
+        kept = _sort_wanted(epoch.signals, self._wanted, keys, order)
+        signals = epoch.signals.take(order[:kept])
         self._arc_count = _number_arcs(
             signals, epoch.time_ns, self._last_seen, self._arc_count, arcs
         )
         count = _list_satellites(signals, epoch.time_ns, satellites, sent_ns)
-        return TrackedEpoch(epoch.time_ns, signals, arcs, satellites[:count], sent_ns[:count])
+        return TrackedEpoch(
+            epoch.time_ns, signals, arcs[:kept], satellites[:count], sent_ns[:count]
+        )
 
 
-@njit(cache=True)
-def _wanted_rows(signals: Table, wanted: Table) -> Integers:
+@kernel
+def _sort_wanted(signals: Table, wanted: Mask, keys: Integers, rows: Integers) -> int:
     """The rows of the wanted systems, by insertion sort: they come nearly in order."""
-    rows, keys = np.empty(len(signals), np.int64), np.empty(len(signals), np.int64)
     count = 0
     for row in range(len(signals)):
         satellite, code = signals[row]["satellite"], signals[row]["code"]
@@ -79,15 +82,17 @@ def _wanted_rows(signals: Table, wanted: Table) -> Integers:
                 place -= 1
             rows[place], keys[place] = row, key
             count += 1
-    return rows[:count]
+    return count
 
 
-@njit(cache=True)
+@kernel
 def _number_arcs(
     signals: Table, time_ns: int, last_seen: Table, arc_count: int, arcs: Integers
 ) -> int:
     for row in range(len(signals)):
         signal = signals[row]
+        if not 0 < signal["cn0_dbhz"] < _MAX_CN0_DBHZ:  # some writers put zero for a blank
+            signal["cn0_dbhz"] = math.nan
         slots = last_seen[signal["satellite"]]
         last = slots[0]
         for slot in slots:
@@ -110,7 +115,7 @@ def _number_arcs(
             or signal["lock_max_s"] + _LOCK_ROUNDING_S < max(gap_s, last["lock_min_s"])
             or signal["lock_min_s"] < last["lock_min_s"]
         ):
-            arc_count += 1
+            arc_count = arc_count % _ARC_LIMIT + 1
             last["arc"] = arc_count
         last["code"], last["half_cycle"] = signal["code"], half_cycle
         last["time_ns"], last["lock_min_s"] = time_ns, signal["lock_min_s"]
@@ -118,7 +123,7 @@ def _number_arcs(
     return arc_count
 
 
-@njit(cache=True)
+@kernel
 def _list_satellites(signals: Table, time_ns: int, satellites: Integers, sent_ns: Integers) -> int:
     """The time tag less the pseudorange is the time of sending, whatever the receiver's clock."""
     count = 0

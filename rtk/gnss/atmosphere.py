@@ -1,11 +1,14 @@
 """Signal delay in a standard troposphere, and the geometry of a thin-shell ionosphere."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
 from rtk.gnss.arrays import Floats
 from rtk.gnss.time import DAY_NS
+
+_Angle = TypeVar("_Angle", float, Floats)
 
 _RELATIVE_HUMIDITY = 0.5
 _SHELL_RATIO = 6371.0 / (6371.0 + 350.0)  # the Earth's radius over the ionosphere's
@@ -23,9 +26,9 @@ def zenith_troposphere_m(lat_rad: float, height_m: float) -> float:
     return dry_m + 0.002277 * (1255 / temperature_k + 0.05) * vapour_hpa
 
 
-def troposphere_slant_factor(elevation_rad: Floats) -> Floats:
+def troposphere_slant_factor(elevation_rad: _Angle) -> _Angle:
     """Black and Eisner's mapping function, good above five degrees."""
-    factor: Floats = 1.001 / np.sqrt(0.002001 + np.sin(elevation_rad) ** 2)
+    factor: _Angle = 1.001 / np.sqrt(0.002001 + np.sin(elevation_rad) ** 2)
     return factor
 
 
@@ -33,8 +36,9 @@ def troposphere_m(lat_rad: float, height_m: float, elevation_rad: Floats) -> Flo
     return zenith_troposphere_m(lat_rad, height_m) * troposphere_slant_factor(elevation_rad)
 
 
-def ionosphere_slant_factor(elevation_rad: Floats) -> Floats:
-    return 1 / np.sqrt(1 - (_SHELL_RATIO * np.cos(elevation_rad)) ** 2)
+def ionosphere_slant_factor(elevation_rad: _Angle) -> _Angle:
+    factor: _Angle = 1 / np.sqrt(1 - (_SHELL_RATIO * np.cos(elevation_rad)) ** 2)
+    return factor
 
 
 def typical_zenith_ionosphere_m(lon_rad: float, time_ns: int) -> float:

@@ -4,10 +4,10 @@ import math
 from dataclasses import fields
 
 import numpy as np
-from numba import njit
 
 from rtk.gnss.arrays import Floats, Integers, Table, Vector
 from rtk.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from rtk.gnss.kernels import inner_kernel, kernel
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS, System, system_of
 from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, SECOND_NS, WEEK_NS
 
@@ -74,7 +74,7 @@ def orbit_row(ephemeris: Ephemeris | None) -> Table:
     return row
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
 def _kepler(orbit: Table, since_toe_s: float) -> tuple[Vector, float]:
     """Position and relativistic clock term (IS-GPS-200, table 20-IV; BDS-SIS-ICD-B1I, 5.2.4.12)."""
     axis_m = orbit["sqrt_a_sqrtm"] * orbit["sqrt_a_sqrtm"]
@@ -115,7 +115,7 @@ def _kepler(orbit: Table, since_toe_s: float) -> tuple[Vector, float]:
     return (x, y, z), relativity_s / (SPEED_OF_LIGHT_MPS * SPEED_OF_LIGHT_MPS)
 
 
-@njit(cache=True, error_model="numpy")
+@inner_kernel
 def _integrate(orbit: Table, span_s: float, state: Floats, scratch: Floats) -> None:
     """Fourth-order Runge-Kutta in the rotating frame, with J2 (GLONASS ICD 5.1, A.3.1.2)."""
     trial, slope, mean_slope = scratch[0], scratch[1], scratch[2]
@@ -144,7 +144,7 @@ def _integrate(orbit: Table, span_s: float, state: Floats, scratch: Floats) -> N
             state[i] += step_s * mean_slope[i]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def propagate(orbits: Table, satellites: Integers, times_ns: Integers, states: Floats) -> None:
     """Fill each row of `states` with position, velocity and clock, where there is an orbit."""
     scratch = np.empty((3, 6))
