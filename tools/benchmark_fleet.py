@@ -16,11 +16,11 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 import numpy as np
-from peers import Mosquitto, Subscriber, processor_s, resident_mb, rtk_run, until
 
 from rtk.gnss.time import to_week
 from rtk.simulation.scenario import Scenario
 from rtk.simulation.simulator import simulate
+from tools.peers import Mosquitto, Subscriber, processor_s, resident_mb, rtk_run, until
 
 WARM_UP_S = 10
 BASELINES_M = (200, 1000, 3000, 6000)  # the rovers take these logs in turn

@@ -14,10 +14,19 @@ import tempfile
 import time
 
 import numpy as np
-from peers import Cable, Mosquitto, Subscriber, TcpSource, processor_s, resident_mb, rtk_run, until
 
 from rtk.simulation.scenario import Receiver, Scenario
 from rtk.simulation.simulator import simulate
+from tools.peers import (
+    Cable,
+    Mosquitto,
+    Subscriber,
+    TcpSource,
+    processor_s,
+    resident_mb,
+    rtk_run,
+    until,
+)
 
 WARM_UP_S = 3
 

@@ -27,8 +27,6 @@ from contextlib import suppress
 from pathlib import Path
 from unittest import mock
 
-from peers import HOST, Cable, Caster, Mosquitto, Subscriber, free_port, resident_mb, until
-
 from rtk.config.models import Config
 from rtk.daemon import rover as reports
 from rtk.daemon import service
@@ -37,6 +35,7 @@ from rtk.outputs.mqtt import live
 from rtk.simulation.scenario import Scenario
 from rtk.simulation.simulator import simulate
 from rtk.streams import backoff
+from tools.peers import HOST, Cable, Caster, Mosquitto, Subscriber, free_port, resident_mb, until
 
 FIX_WITHIN_EPOCHS = 60
 WRONG_FIX_M = 0.1
