@@ -30,10 +30,11 @@ def blocks(page, language):
 
 
 def commands(page):
-    """Those that run here. The daemon would want hardware, so it only checks its settings."""
+    """Those that run here. None opens a URL: the daemon only checks its settings."""
     lines = "".join(blocks(page, "sh")).splitlines()
     found = [line for line in lines if line.startswith(("rtk ", "echo "))]
-    return [re.sub(r"^rtk run (?!--check)", "rtk run --check ", line) for line in found]
+    found = [re.sub(r"^rtk run (?!--check)", "rtk run --check ", line) for line in found]
+    return [line for line in found if "--check" in line or "://" not in line]
 
 
 def pages(chosen=PAGES):

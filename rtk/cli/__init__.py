@@ -17,7 +17,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _module in (demo, run, replay, inspect, plot, mountpoints, resolve, plan, simulate):
-    app.command(_module.__name__.rpartition(".")[2])(_module.command)
+    _summary = (_module.command.__doc__ or "").partition("\n")[0]  # typer's own is cut short
+    app.command(_module.__name__.rpartition(".")[2], short_help=_summary)(_module.command)
 
 
 def _show_version(is_wanted: bool) -> None:

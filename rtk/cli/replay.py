@@ -1,6 +1,7 @@
 """`rtk replay`"""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -96,6 +97,8 @@ def command(
             fail("a replay needs two logs; give --rover FILE and --base FILE", WRONG_USAGE)
         logs = rover or [], base or [], nav or []
         inputs = [*logs[0], *logs[1], *logs[2], *filter(None, (recording, antex, geoid))]
+        if any(re.match(r"[a-z-]{3,}:/", str(path)) and not path.exists() for path in inputs):
+            fail("a replay reads files, not URLs; use `rtk run` for live streams", WRONG_USAGE)
         settings, datum = _settings(chosen, antex), _datum(frame, geoid)
 
         from rtk.cli.kernels import prepare

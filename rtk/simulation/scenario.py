@@ -19,7 +19,7 @@ _EARLIEST_NS, _LATEST_NS = from_calendar(datetime(2006, 1, 2)), from_calendar(da
 
 def require_within(name: str, value: float, least: float, most: float) -> None:
     if not least <= value <= most:
-        raise ValueError(f"{name} must be from {least:g} to {most:g}, not {value:g}")
+        raise ValueError(f"{name} must be from {least:.10g} to {most:.10g}, not {value:.10g}")
 
 
 @dataclass(frozen=True, slots=True)

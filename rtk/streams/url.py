@@ -61,6 +61,8 @@ class Url:
 def parse_url(text: str, schemes: Collection[str] = SOURCE_SCHEMES) -> Url:
     scheme, separator, rest = text.strip().partition("://")
     scheme = scheme.lower()
+    if "serial" in schemes and not separator and scheme.startswith("/dev/"):
+        raise UrlError(f"a device needs serial:// in front; write it like {_EXAMPLES['serial']}")
     if not separator or scheme not in schemes:
         raise UrlError(f"the URL must start with one of {', '.join(f'{s}://' for s in schemes)}")
     try:

@@ -1,3 +1,4 @@
+import gc
 import json
 import math
 import os
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from array import array
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -21,6 +23,7 @@ from rtk.formats.rtcm_writer.records import encode
 from rtk.gnss.records import StationPosition
 from rtk.gnss.time import DAY_NS, SECOND_NS
 from rtk.outputs.files import LAYOUTS
+from rtk.replay.player import Player
 from rtk.simulation.constellation import GLONASS_CHANNELS
 from rtk.simulation.scenario import Receiver, Scenario
 from rtk.simulation.simulator import simulate
@@ -209,6 +212,7 @@ def test_a_missing_empty_or_unrecognised_file_is_refused(logs, out, tmp_path, fl
         ("--geoid=absent.gtx", "absent.gtx"),
         ("--antex=absent.atx", "absent.atx"),
         ("--rover-antenna=TRM57971.00", "--antex"),
+        ("--base=ntrip://me:hunter2@caster.invalid/MOUNT", "files, not URLs"),
         ("--out=out.txt", ".pos"),
         ("a-recording", "its own settings"),
     ],
@@ -277,4 +281,21 @@ def test_a_plain_replay_loads_no_network_or_terminal_library(logs, tmp_path):
     result = subprocess.run([*command, "--out", tmp_path / "a.pos"], capture_output=True, text=True)
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert (result.returncode, "numpy" in loaded) == (0, True)
-    assert not loaded & {"aiohttp", "aiomqtt", "asyncio", "matplotlib", "rich", "rtk.config"}
+    assert not loaded & {"aiohttp", "aiomqtt", "asyncio", "matplotlib", "pydantic", "rich"}
+
+
+def test_nothing_is_kept_for_each_epoch(tmp_path, monkeypatch):
+    logs = write_logs(tmp_path, duration_s=2100, systems="G")
+    blocks, record = array("q"), Player.record
+
+    def counting(player, step):
+        record(player, step)
+        gc.collect(0)
+        blocks.append(sys.getallocatedblocks())
+
+    monkeypatch.setattr(Player, "record", counting)
+    outputs = [f"--out={tmp_path / 'out'}{extension}" for extension in LAYOUTS]
+    assert replay(*logs.flags, *outputs).exit_code == 0
+    # The base's history is full by then, and what is read ahead comes and goes.
+    # One object kept for each epoch would add 500.
+    assert min(blocks[1800:2000]) - min(blocks[1300:1500]) < 250

@@ -105,7 +105,7 @@ def test_the_examples_are_valid(example, tmp_path):
     [
         ([], "there is no rover"),
         (["gone.toml"], "cannot read gone.toml"),
-        (["--rover", "/dev/ttyACM0", *STREAMS[2:]], "serial://"),
+        (["--rover", "/dev/ttyACM0", *STREAMS[2:]], "needs serial:// in front"),
         ([*STREAMS, "--mqtt", "mqtt://me:hunter2@127.0.0.1/a/+"], "may not hold +"),
         ([*STREAMS, "--name", "a/b"], "cannot name a rover"),
         ([*STREAMS, "--mode", "fast"], "'kinematic'"),
