@@ -48,6 +48,7 @@ class LogPair:
         self._base = _Side("base", base, Log(base, day, date_from=every))
         self._navigation = Log(navigation, day, date_from=every)
         self._settings = settings
+        self._day = day
 
     @property
     def share_read(self) -> float:
@@ -86,9 +87,10 @@ class LogPair:
 
     def _check_contents(self, station: BaseStation, *, lacks_orbits: bool) -> None:
         if lacks_orbits:
+            check = "check --date, or " if self._day else ""
             raise ReplayError(
                 f"there are no ephemerides for {to_calendar(self._rover.last_ns):%Y-%m-%d};"
-                " give --nav a RINEX navigation file or a receiver log of that day"
+                f" {check}give --nav a RINEX navigation file or a receiver log of that day"
             )
         if station.info is None and self._settings.mode != "moving-base":
             raise ReplayError("the base log holds no base position; give --base-ecef or --base-llh")

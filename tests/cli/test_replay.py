@@ -221,6 +221,11 @@ def test_a_wrong_setting_is_refused(logs, out, flags, words):
     assert_refused(out, [*logs.flags, *flags.split()], 2, words)
 
 
+def test_a_date_in_another_week_is_named_as_the_cause(logs):
+    result = replay(*logs.flags, "--date=2020-01-01")
+    assert (result.exit_code, "check --date" in result.stderr) == (1, True)
+
+
 def test_both_logs_are_needed(logs, out):
     assert_refused(out, ["--rover", logs.rover], 2, "--base")
 
