@@ -60,11 +60,12 @@ def test_a_station_that_moves_under_its_old_number_gives_no_wrong_fix(north_deg)
     # Until then a move of metres is hidden in the code's noise, and looks like the rover's.
     if north_deg > 0.001:
         rig.assert_sound(outcomes)
+        assert "may have been moved" in outcomes[19].status.reason
 
 
 def test_a_configured_position_is_not_applied_to_another_station():
     steps = handed_over(20, station_id=2)
-    rig.assert_sound(rig.run(steps, base_ecef_m=steps[0].truth.base_ecef_m))
+    rig.assert_all_fixed(rig.run(steps, base_ecef_m=steps[0].truth.base_ecef_m))
 
 
 def test_the_rover_follows_a_corrected_base_position_and_says_so():

@@ -1,5 +1,6 @@
 """Fast rovers, late bases, static averaging and moving bases, against the simulator's truth."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -69,6 +70,22 @@ def test_after_a_bridge_multipath_does_not_trap_the_filter():
     assert np.mean(honest) > 0.9
 
 
+@pytest.mark.parametrize("bands", [1, 2])
+def test_a_wrong_fix_does_not_outlast_its_cause(bands):
+    """For 15 s the phases are those of a place 0.5 m away, which no test could tell."""
+    scenario = {"systems": "GEC", "bands": bands, "track": "static"}
+    here, there = rig.simulated(**scenario), rig.simulated(baseline_m=500.5, **scenario)
+
+    def mislead(elapsed_s, record):
+        false_cycles = there[int(elapsed_s)].rover.epoch.signals["phase_cycles"]
+        return rig.editing(rig.setting("phase_cycles", false_cycles), 0, 15)(elapsed_s, record)
+
+    outcomes = rig.run(here, mislead)
+    assert 14 in rig.wrong_fixes(outcomes)
+    rig.assert_sound(rig.between(outcomes, 15))
+    rig.assert_all_fixed(rig.between(outcomes, 20))
+
+
 def test_static_mode_averages():
     steps = rig.simulated(track="static", duration_s=200)
     static, kinematic = (rig.run(steps, mode=mode)[100:] for mode in ("static", "kinematic"))
@@ -86,7 +103,7 @@ def test_static_mode_on_a_real_log(shared):
     assert case.errors_m(solutions)[60:].max() < 0.01
 
 
-@pytest.mark.parametrize("moved_m", [0.3, 2, 50])
+@pytest.mark.parametrize("moved_m", [0.12, 0.3, 2, 50])
 def test_static_mode_follows_a_pole_that_is_set_down_elsewhere(moved_m):
     here = rig.simulated(track="static")
     there = rig.simulated(track="static", baseline_m=500 + moved_m)
@@ -121,6 +138,9 @@ def test_a_moving_base_gives_the_heading_within_half_a_degree(length_m):
         assert attitude.length_m == pytest.approx(1, abs=0.01)
         assert attitude.pitch_deg == pytest.approx(np.degrees(np.arcsin(up_m)), abs=1)
         assert error_deg < 3 * attitude.heading_sigma_deg < 1.5
+        # The vector is good to millimetres, but the place only as good as the base's code.
+        off_m = math.dist(outcome.solution.ecef_m, outcome.truth.ecef_m)
+        assert off_m < 3 * math.hypot(*outcome.solution.sigma_enu_m)
 
 
 def test_a_known_length_helps_a_weak_receiver_to_fix():

@@ -122,6 +122,13 @@ def test_both_streams_may_start_over_on_another_day(days):
     rig.assert_all_fixed(rig.between(outcomes, 3))
 
 
+@pytest.mark.parametrize(("baseline_km", "ionosphere_ppm"), [(10, 1), (20, 2)])
+def test_a_calm_ionosphere_does_not_prevent_a_fix(baseline_km, ionosphere_ppm):
+    scenario = {"baseline_m": 1000 * baseline_km, "ionosphere_ppm": ionosphere_ppm}
+    outcomes = rig.run(rig.simulated(systems="GREC", duration_s=90, **scenario))
+    rig.assert_all_fixed(rig.between(outcomes, 80))
+
+
 def test_a_repeated_epoch_gives_no_second_solution():
     engine = Engine()
     steps = rig.simulated()[:3]
@@ -198,10 +205,23 @@ def test_it_fixes_anywhere_on_earth(place):
 def test_long_baselines_and_storms_give_no_wrong_fix(
     baseline_km, ionosphere_ppm, systems, bands, seed
 ):
+    assert_not_misled(baseline_km, ionosphere_ppm, systems, bands, seed, seed * DAY_NS // 5)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.parametrize(
+    "conditions", [(20, 4, "GE", 2), (5, 10, "GE", 2), (10, 5, "GEC", 3)], ids=str
+)
+def test_a_lively_ionosphere_gives_no_wrong_fix(conditions, seed):
+    """Here wrong integers can explain the delays away, where in a storm none fit."""
+    assert_not_misled(*conditions, seed, seed * DAY_NS // 24)
+
+
+def assert_not_misled(baseline_km, ionosphere_ppm, systems, bands, seed, later_ns):
     steps = rig.simulated(
         seed=seed,
-        start_ns=Scenario().start_ns + seed * DAY_NS // 5,
-        duration_s=400,
+        start_ns=Scenario().start_ns + later_ns,
+        duration_s=450,
         baseline_m=1000 * baseline_km,
         ionosphere_ppm=ionosphere_ppm,
         systems=systems,
@@ -211,10 +231,8 @@ def test_long_baselines_and_storms_give_no_wrong_fix(
     )
     outcomes = rig.run(steps)
     assert rig.states(outcomes) <= {Fix.FIXED, Fix.FLOAT}
-    assert max(o.error_m for o in outcomes) < 5  # no worse than with no base at all
-    assert {
-        o.elapsed_s: o.error_m for o in outcomes if o.fix is Fix.FIXED and o.error_m > 0.15
-    } == {}
+    assert max(rig.wrong_fixes(outcomes).values(), default=0) <= 0.15
+    assert max(outcome.error_m for outcome in outcomes) < 5  # no worse than with no base at all
 
 
 @pytest.mark.parametrize("seed", range(4))
