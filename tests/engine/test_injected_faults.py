@@ -13,8 +13,14 @@ from rtk.gnss.time import SECOND_NS
 from tests.engine import rig
 
 # The first epoch, and how many pass before the fault.
-OPEN_SKY = {"stromlo": (100, 10), "mosaic": (20, 6), "geonet": (10, 10), "wettzell": (30, 6)}
-HARDER = {"m8p-static": (500, 70), "forest-evening": (100, 25), "biscay-22km": (60, 30)}
+OPEN_SKY = {
+    "stromlo": (100, 10),
+    "mosaic": (20, 6),
+    "geonet": (10, 10),
+    "wettzell": (30, 6),
+    "m8p-static": (700, 90),
+}
+HARDER = {"forest-evening": (100, 25), "biscay-22km": (60, 30)}
 RECOVERY_EPOCHS = 5
 
 
@@ -75,8 +81,8 @@ FAULTS = {
     "1 ms in code": clock_jump(with_phase=False),
     "1 ms in code and phase": clock_jump(with_phase=True),
 }
-# Half a cycle never heals, and these leave a receiver of seven satellites too few that are sound.
-NEED_SPARE_SATELLITES = {"half a cycle on three satellites"}
+# Half a cycle never heals, and that leaves these receivers too few sound signals.
+FEW_SIGNALS, LASTING_FAULT = ("geonet", "m8p-static"), "half a cycle on three satellites"
 
 
 def with_fault(case, side, start_ns, fault):
@@ -116,13 +122,13 @@ def test_under_open_sky_the_fix_is_back_within_five_epochs(shared, name, side, f
     case = rig.recorded(shared, name).part(first, before + 15)
     fixed = judge(with_fault(case, side, case.times_ns[before], fault))
     assert fixed[before - 1]
-    if name != "geonet" or fault not in NEED_SPARE_SATELLITES:
+    if name not in FEW_SIGNALS or fault != LASTING_FAULT:
         assert fixed[before + RECOVERY_EPOCHS :].all()
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("name", HARDER)
-def test_with_one_band_trees_or_a_long_baseline_no_fix_is_wrong(shared, name, fault):
+def test_under_trees_or_on_a_long_baseline_no_fix_is_wrong(shared, name, fault):
     first, before = HARDER[name]
     case = rig.recorded(shared, name).part(first, 2 * before)
     assert judge(with_fault(case, "rover", case.times_ns[before], fault))[:before].any()
