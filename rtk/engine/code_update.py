@@ -65,8 +65,8 @@ def _project(
 class CodeWatch:
     """Slips that too few satellites hid leave the filter metres off, and sure of itself.
 
-    When the code disagrees for some seconds, baseline and ambiguities move half-way to it
-    together, which leaves the phases as well explained as before, and own up to the doubt.
+    When the code disagrees for some seconds, either may be wrong. So the filter allows that
+    baseline and ambiguities are off together, in the way that phases cannot see.
     """
 
     def __init__(self) -> None:
@@ -82,6 +82,4 @@ class CodeWatch:
             shift_m = np.zeros(len(state.value))
             shift_m[BASELINE] = shift_m[MARK] = drift_m
             shift_m[ambiguities] = -rows["gradient"] @ drift_m
-            state.value += shift_m / 2
             state.covariance += np.outer(shift_m, shift_m)
-            drift_m /= 2

@@ -7,7 +7,7 @@ from rtk.ambiguity.resolution import Method
 from rtk.engine import reasons
 from rtk.engine.candidates import Priors, Ranking, StepLimitError, rank_candidates
 from rtk.engine.float_filter import FloatFilter
-from rtk.engine.floats import FloatSolution, float_solution
+from rtk.engine.floats import POSITIONS, FloatSolution, float_solution
 from rtk.engine.kalman import Estimate
 from rtk.engine.settings import Settings
 from rtk.engine.validation import FEWEST_PAIRS, Verdict, find_outliers, judge, refuse
@@ -87,7 +87,8 @@ class Fixer:
         if self._method.estimator == "bie":
             return refuse(floats, reasons.fixing_off("bie"), ranking), None
         verdict = judge(floats, ranking, rows, self._method, priors.log_odds_needed)
-        if verdict.is_fixed is not None:
+        if verdict.parameters and verdict.is_fixed is not None:
+            verdict.baseline = self._fixed_baseline(verdict.parameters, verdict.variance_factor)
             variance_m2 = verdict.baseline.total_variance
             if variance_m2 < _MAX_REMEMBERED_SIGMA_M**2:
                 self._remember(verdict, ranking, doubtful & ~verdict.is_fixed)
@@ -95,6 +96,15 @@ class Fixer:
                 verdict.reason = reasons.WEAK_GEOMETRY
                 verdict.quality = replace(verdict.quality, fixed=0)
         return verdict, None
+
+    def _fixed_baseline(self, parameters: Estimate, variance_factor: float) -> Estimate:
+        estimator = self._estimator
+        if estimator.layout.has_ionosphere:
+            parameters = estimator.ionosphere.sharpen(
+                parameters, POSITIONS, estimator.length_m, estimator.span_s
+            )
+        baseline = parameters.head(3)
+        return Estimate(baseline.value, baseline.covariance * max(variance_factor, 1.0))
 
     def _remember(self, verdict: Verdict, ranking: Ranking, misfit: Mask) -> None:
         self._last_fix, layout = verdict.baseline, self._estimator.layout

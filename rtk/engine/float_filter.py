@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from rtk.engine.code_update import CodeWatch, update_with_code
+from rtk.engine.ionosphere import Ionosphere
 from rtk.engine.kalman import Estimate
 from rtk.engine.noise import ageing_m2
 from rtk.engine.pair import Pair
@@ -28,11 +29,9 @@ _ALIGNED_WITHIN_MS = 0.003  # most receivers start a phase near its code
 _FOREVER_S = 1e6
 _FREE_BASELINE_M = 30.0
 
-# Zenith delays differ between the receivers in proportion to their distance.
 _IONOSPHERE_FROM_M = 1000.0  # nearer than this it is too small to be worth its states
-_CALM_GRADIENT, _FIRST_GRADIENT, _STORMY_GRADIENT = 0.5e-6, 1.5e-6, 50e-6
-_IONOSPHERE_LEARNING_S, _STORM_LEARNING_S, _STORM_MISFIT = 120.0, 5.0, 1.5
-_TROPOSPHERE_GRADIENT, _TROPOSPHERE_PER_RISE, _TROPOSPHERE_MAX_M = 0.7e-6, 5e-5, 0.05
+# Water vapour is turbulent, so its difference grows only as the root of the distance.
+_TROPOSPHERE_AT_1_KM_M, _TROPOSPHERE_PER_RISE, _TROPOSPHERE_MAX_M = 0.002, 5e-5, 0.05
 
 # A step of about a wavelength meets new echoes: part of the multipath is then white noise, and
 # in a fade each metre slides the phase as far as `_SLIDE_S_PER_M` of standing does.
@@ -49,16 +48,21 @@ class FloatFilter:
         self.time_ns: int | None = None
         self.length_m = 0.0
         self.velocity_mps: Floats | None = None  # over the last step, if there is no Doppler
-        self.ionosphere_gradient: float = _FIRST_GRADIENT
-        self._span_s = _FOREVER_S
+        self.ionosphere = Ionosphere()
+        self.span_s = _FOREVER_S
         self._white_scale = 1.0  # how much noisier the phases have been than modelled
         self._watch = CodeWatch()
 
-    def step(self, pair: Pair, rows: Table, code: Estimate, motion: Estimate | None) -> None:
-        """`rows` have a phase. `code` is the baseline by code, `motion` its change if known."""
+    def step(
+        self, pair: Pair, rows: Table, code: Estimate, motion: Estimate | None, is_open: bool
+    ) -> None:
+        """`rows` have a phase. `code` is the baseline by code, `motion` its change if known.
+
+        Only where the sky `is_open` is the code good enough to overrule the phases.
+        """
         is_first = self.time_ns is None
         if self.time_ns is not None:
-            self._span_s = (pair.time_ns - self.time_ns) / SECOND_NS
+            self.span_s = (pair.time_ns - self.time_ns) / SECOND_NS
         self.time_ns, before_m = pair.time_ns, self.state.value[BASELINE]
         speed_mps = 0.0 if is_first else self._speed_mps(pair)
 
@@ -75,16 +79,16 @@ class FloatFilter:
         unbroken = self.layout.states["source"].take(ambiguities) >= 0
         step_m = None if pair.velocity else unforeseen_step_m(x, phases.compress(unbroken))
         self.velocity_mps = (
-            None if step_m is None else (x[BASELINE] + step_m - before_m) / self._span_s
+            None if step_m is None else (x[BASELINE] + step_m - before_m) / self.span_s
         )
         if mean_square := update_with_phases(x, covariance, phases, unbroken):
             self._white_scale = max(self._white_scale * mean_square**0.2, 1.0)
 
-        update_with_code(x, covariance, code, self._span_s)
+        update_with_code(x, covariance, code, self.span_s)
         if np.count_nonzero(unbroken) < len(rows):
             self._start_ambiguities(rows, phases, ~unbroken)
-        if not is_first:
-            self._watch.check(self.state, code, rows, ambiguities, self._span_s)
+        if is_open and not is_first:
+            self._watch.check(self.state, code, rows, ambiguities, self.span_s)
 
     def mark(self) -> None:
         """Keep this epoch's baseline as a state, to know later how far the rover has come."""
@@ -94,29 +98,16 @@ class FloatFilter:
         covariance[:, MARK] = covariance[:, BASELINE]
 
     def learn_ionosphere(self, rows: Table, delays: Estimate, misfit: float) -> None:
-        """Move the prior towards the size of the delays as estimated, error included.
-
-        A prior that is far too small holds those estimates down, but then no integers fit:
-        `misfit` is the variance factor of the best ones.
-        """
-        total_m2 = float(delays.value @ delays.value + delays.covariance.trace())
-        old, seen = self.ionosphere_gradient**2, total_m2 / len(delays.value) / self.length_m**2
-        kept = math.exp(-min(self._span_s / _IONOSPHERE_LEARNING_S, 0.5))
-        new = kept * old + (1 - kept) * seen
-        if misfit > _STORM_MISFIT:
-            new = max(new, old * min(misfit, 10.0) ** min(self._span_s / _STORM_LEARNING_S, 0.5))
-        self.ionosphere_gradient = min(max(math.sqrt(new), _CALM_GRADIENT), _STORMY_GRADIENT)
-        if misfit > _STORM_MISFIT and self.ionosphere_gradient**2 > old:
-            # A satellite's delay and its ambiguities can change together unseen by the phases.
+        """`misfit` is the variance factor of the best integers."""
+        self.ionosphere.learn(delays, self.length_m, self.span_s)
+        if rise := self.ionosphere.suspect_storm(misfit, self.span_s):
+            # A satellite's delay and its ambiguities can be off together, unseen by the phases.
             ambiguities, ionospheres = self.layout.places
             unseen = np.zeros((len(self.state.value), len(delays.value)))
             columns = np.unique(ionospheres, return_inverse=True)[1]
-            unseen[ionospheres, columns], unseen[ambiguities, columns] = (
-                1,
-                rows["ionosphere_factor"],
-            )
-            extra_m2 = (self.ionosphere_gradient**2 - old) * self.length_m**2
-            self.state.covariance += extra_m2 * unseen @ unseen.T
+            unseen[ionospheres, columns] = 1.0
+            unseen[ambiguities, columns] = rows["ionosphere_factor"]
+            self.state.covariance += rise * self.length_m**2 * unseen @ unseen.T
 
     def _speed_mps(self, pair: Pair) -> float:
         if pair.velocity:
@@ -129,11 +120,13 @@ class FloatFilter:
         self.length_m = length_m = math.hypot(*code.value.tolist())
         # Hysteresis, or a rover at that distance would keep changing the model.
         is_far = length_m > _IONOSPHERE_FROM_M * (0.8 if self.layout.has_ionosphere else 1.0)
-        ionosphere_m = self.ionosphere_gradient * length_m if is_far else 0.0
+        ionosphere_m = self.ionosphere.cautious * length_m if is_far else 0.0
         haste = min(1 + _SLIDE_S_PER_M * speed_mps, _MAX_HASTE)
         self.layout = lay_out(self.layout, rows, pair.time_ns, ionosphere_m**2, haste)
-        rise_m = abs(code.value @ pair.up)
-        troposphere_m = _TROPOSPHERE_GRADIENT * length_m + _TROPOSPHERE_PER_RISE * rise_m
+        rise_m = abs(float(code.value @ pair.up))
+        troposphere_m = (
+            _TROPOSPHERE_AT_1_KM_M * math.sqrt(length_m / 1000) + _TROPOSPHERE_PER_RISE * rise_m
+        )
         self.layout.states["variance"][TROPOSPHERE] = min(troposphere_m, _TROPOSPHERE_MAX_M) ** 2
 
     def _predict(self, code: Estimate, motion: Estimate | None) -> None:
@@ -141,7 +134,7 @@ class FloatFilter:
         if motion is None:
             states["source"][BASELINE] = -1
             states["variance"][BASELINE] = _FREE_BASELINE_M**2 + code.total_variance
-        self.state = state = predict(self.state, states, self._span_s)
+        self.state = state = predict(self.state, states, self.span_s)
         if motion is None:
             state.value[BASELINE] = code.value
         else:
@@ -149,7 +142,7 @@ class FloatFilter:
             state.covariance[BASELINE, BASELINE] += motion.covariance
 
     def _white_m2(self, rows: Table, age_s: float, speed_mps: float) -> Floats:
-        moved = min(speed_mps * self._span_s / _NEW_ECHOES_M, 1.0)
+        moved = min(speed_mps * self.span_s / _NEW_ECHOES_M, 1.0)
         share = _WHITE_SHARE_AT_REST + _WHITE_SHARE_MOVING * moved
         own_m2: Floats = rows["tracking_m2"] + share * rows["multipath_m2"]
         return own_m2 * self._white_scale + ageing_m2(age_s)

@@ -21,7 +21,7 @@ _GLONASS, _GLONASS_HANDICAP_CYCLES = int(System.GLONASS), 0.01
 _LASTING_MULTIPATH_SHARE = 0.15
 _LASTING_SATELLITE_M = 0.001  # antenna patterns and turbulence; grows as 1/sin²(elevation)
 _LASTING_POSITION_M, _LASTING_POSITION_PER_M = 0.07, 5e-6  # the same, seen as the geometry changes
-_LASTING_POSITION_M_PER_DB = 0.2  # under cover, sliding phases mislead the float position
+_LASTING_POSITION_M_PER_DB = 0.35  # under cover, sliding phases mislead the float position
 # Makers' offsets between code and phase differ by up to half a microsecond. On GLONASS that is a
 # bias in proportion to the channel, which the search then estimates along with the integers.
 _GLONASS_OFFSET_M = 80.0
@@ -61,7 +61,7 @@ def float_solution(
     sources = np.concatenate([layout.ambiguities, others])
     covered_m = _LASTING_POSITION_M_PER_DB * max(cover_db - 1, 0.0)
     position_m = math.hypot(_LASTING_POSITION_M, _LASTING_POSITION_PER_M * length_m, covered_m)
-    ionosphere_m = 0.0 if layout.has_ionosphere else estimator.ionosphere_gradient * length_m
+    ionosphere_m = 0.0 if layout.has_ionosphere else estimator.ionosphere.likely * length_m
     count, state = len(sources), estimator.state
     singles, work = np.empty((count + 1, count)), np.zeros((_COLUMNS, count))
     _describe(rows, position_m, ionosphere_m**2, ageing_m2(age_s), work)

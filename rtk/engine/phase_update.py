@@ -16,7 +16,6 @@ from rtk.gnss.arrays import Floats, Integers, Mask, Table
 from rtk.gnss.kernels import kernel, matrix_kernel
 
 _SLIP_SIGMAS = 5.0
-_SMALLEST_SLIP_CYCLES = 0.25  # a smaller jump is multipath, and the integer stands
 _UNKNOWNS = 4  # the rover's step and the clock
 _FEWEST_TO_JUDGE_NOISE = 9
 _IONOSPHERE, _AMBIGUITY, _MULTIPATH, _TERMS = 5, 6, 7, 8  # after baseline, troposphere and clock
@@ -26,7 +25,6 @@ PHASE = np.dtype(
     [
         ("observed_m", np.float64),
         ("white_m2", np.float64),
-        ("wavelength_m", np.float64),
         ("columns", np.int64, _TERMS),
         ("coefficients", np.float64, _TERMS),
     ]
@@ -47,7 +45,7 @@ def update_with_phases(
 
     Returns the mean square of the standardised innovations, if there were enough to tell.
     """
-    used, may_excuse = phases.compress(unbroken), True
+    used = phases.compress(unbroken)
     # Where many have jumped, the rest may agree by chance: each slip needs two spare phases.
     fewest = max(min(math.ceil((2 * len(used) + _UNKNOWNS) / 3), len(used)), 1)
     while len(used) >= fewest:
@@ -60,9 +58,6 @@ def update_with_phases(
         if not np.count_nonzero(faulty):
             kalman.update(x, covariance, innovations_m, coupling, whitening)
             return mean_square if len(used) >= _FEWEST_TO_JUDGE_NOISE else None
-        if may_excuse:
-            _excuse_small_jumps(covariance, used, innovations_m, whitening, faulty)
-            may_excuse = False
         unbroken[np.flatnonzero(unbroken)[faulty]] = False
         used = phases.compress(unbroken)
     unbroken[:] = False
@@ -92,19 +87,6 @@ def start_ambiguities(x: Floats, covariance: Floats, phases: Table) -> None:
     covariance[places[:, None], places] = spread
 
 
-def _excuse_small_jumps(
-    covariance: Floats, phases: Table, innovations_m: Floats, whitening: Floats, faulty: Mask
-) -> None:
-    suspects = whitening[:, faulty]
-    normal = suspects.T @ suspects + np.eye(suspects.shape[1])  # a 1 m prior keeps it regular
-    jumps_m = np.linalg.solve(normal, (whitening @ innovations_m) @ suspects)
-    is_small = np.abs(jumps_m) < _SMALLEST_SLIP_CYCLES * phases["wavelength_m"][faulty]
-    excused = np.flatnonzero(faulty)[is_small]
-    multipath = phases["columns"][excused, _MULTIPATH]
-    covariance[multipath, multipath] += jumps_m[is_small] ** 2
-    faulty[excused] = False
-
-
 def _project(phases: Table, x: Floats, covariance: Floats) -> tuple[Floats, Floats, Floats]:
     """v = z - H x, H P, and S = H P Hᵀ + R."""
     count = len(phases)
@@ -118,8 +100,7 @@ def _fill(rows: Table, places: Integers, origin_m: Floats, white_m2: Floats, out
     for index in range(len(rows)):
         row, phase = rows[index], out[index]
         columns, coefficients = phase["columns"], phase["coefficients"]
-        phase["observed_m"], phase["wavelength_m"] = row["phase_m"], row["wavelength_m"]
-        phase["white_m2"] = white_m2[index]
+        phase["observed_m"], phase["white_m2"] = row["phase_m"], white_m2[index]
         for term in range(_TERMS):
             columns[term], coefficients[term] = term, 1.0
         for i in range(3):

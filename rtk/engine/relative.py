@@ -57,7 +57,9 @@ class RelativeSolver:
         has_phase = pair.rows["arc"] > 0
         phases = pair.rows.compress(has_phase)
         try:
-            self._filter.step(pair, phases, code or pair.single, self._motion(pair))
+            self._filter.step(
+                pair, phases, code or pair.single, self._motion(pair), cover_db < _OPEN_SKY_DB
+            )
             if count_satellites(pair.rows, has_phase)[0] >= _FEWEST_SATELLITES:
                 verdict = self._fixer.fix(phases, pair.age_s, cover_db)
                 if code or verdict.reason is None:

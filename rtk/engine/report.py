@@ -21,7 +21,7 @@ from rtk.engine.solution import (
     Solution,
 )
 from rtk.engine.tracking import TrackedEpoch
-from rtk.gnss.arrays import Floats, Table, Vector
+from rtk.gnss.arrays import Floats, Integers, Table, Vector
 from rtk.gnss.frames import to_geodetic
 from rtk.gnss.kernels import kernel
 from rtk.gnss.signals import code_name, satellite_name
@@ -175,7 +175,8 @@ def _attitude(baseline_enu_m: Vector, covariance_enu: Floats) -> Attitude:
 def _geometry(rows: Table) -> tuple[int, float | None]:
     """The number of satellites, and their horizontal dilution of precision."""
     normal = np.zeros((4, 4))
-    count = _sum_directions(rows["satellite"], rows["elevation_rad"], rows["azimuth_rad"], normal)
+    columns = rows["satellite"].copy(), rows["elevation_rad"].copy(), rows["azimuth_rad"].copy()
+    count = _sum_directions(*columns, normal)
     try:
         # Cofactors are Wᵀ W, and with east and north last, theirs come from W's last two rows.
         *_, (_, _, east, _), (_, _, shared, north) = kalman.whitener(normal).tolist()
@@ -186,7 +187,7 @@ def _geometry(rows: Table) -> tuple[int, float | None]:
 
 @kernel
 def _sum_directions(
-    satellites: Table, elevations_rad: Floats, azimuths_rad: Floats, normal: Floats
+    satellites: Integers, elevations_rad: Floats, azimuths_rad: Floats, normal: Floats
 ) -> int:
     """The normal matrix of clock, up, east and north, from the first row of each satellite."""
     count = 0

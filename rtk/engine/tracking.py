@@ -26,7 +26,7 @@ _CODES_PER_SATELLITE = 12
 _HALF_CYCLE_STATE = HALF_CYCLE_UNRESOLVED | HALF_CYCLE_SUBTRACTED
 _MAX_CN0_DBHZ = 70.0
 _ARC_LIMIT = 2**31 - 1
-_LOCK_ROUNDING_S = 0.05
+_LOCK_ROUNDING_S = 0.02
 
 _LAST_SEEN = np.dtype(
     [
@@ -107,13 +107,15 @@ def _number_arcs(
             continue
 
         gap_s = (time_ns - last["time_ns"]) / SECOND_NS
+        could_be_new = signal["lock_min_s"] <= gap_s + _LOCK_ROUNDING_S
+        cannot_be_old = signal["lock_max_s"] + _LOCK_ROUNDING_S < last["lock_min_s"] + gap_s
         half_cycle = signal["flags"] & _HALF_CYCLE_STATE
         if (
             last["code"] != signal["code"]
             or signal["flags"] & SLIP
             or half_cycle != last["half_cycle"]
-            or signal["lock_max_s"] + _LOCK_ROUNDING_S < max(gap_s, last["lock_min_s"])
-            or signal["lock_min_s"] < last["lock_min_s"]
+            or signal["lock_max_s"] <= last["lock_min_s"]
+            or (could_be_new and cannot_be_old)
         ):
             arc_count = arc_count % _ARC_LIMIT + 1
             last["arc"] = arc_count

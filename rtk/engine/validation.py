@@ -91,10 +91,9 @@ def judge(
     if satellites - systems < FEWEST_PAIRS:
         return refuse(floats, reasons.TOO_FEW_PHASES, ranking)
     parameters = given(floats, integers, chosen)
-    baseline = Estimate(parameters.value[:3], parameters.covariance[:3, :3] * max(factor, 1.0))
     ratio = min(test.ratio, _MAX_RATIO)
     quality = Ambiguities(count, floats.size, ratio, test.success_rate, test.adop)
-    return Verdict(floats, baseline, quality, None, factor, parameters, is_fixed)
+    return Verdict(floats, parameters.head(3), quality, None, factor, parameters, is_fixed)
 
 
 def _run_method(ranking: Ranking, rows: Table, method: Method, factor: float) -> Resolution:

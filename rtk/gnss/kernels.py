@@ -26,5 +26,5 @@ def matrix_kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """For what only other kernels call: it is cached with them, and compiles sooner."""
-    options = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return cast(_Function, njit(**options)(function))

@@ -20,6 +20,7 @@ _REACH_NS = {
     System.BEIDOU: 150 * _MINUTE_NS,
     System.QZSS: 120 * _MINUTE_NS,
 }
+_UPLOAD_NS = _MINUTE_NS  # GPS marks a fresh upload by a reference time a few seconds early
 _REVIEW_NS = 2 * _MINUTE_NS
 _STREAMED_LIMIT = 8  # for each satellite, so that a daemon's memory does not grow
 _NEVER_NS = -(2**62)
@@ -67,7 +68,9 @@ class Orbits:
             key=lambda e: (abs(e.toe_ns - time_ns), _message(e) == "FNAV"),
             default=None,
         )
-        if best is None or any(not e.healthy and e.toe_ns >= best.toe_ns for e in valid):
+        if best is None or any(
+            not e.healthy and e.toe_ns + _UPLOAD_NS >= best.toe_ns for e in valid
+        ):
             return None
         return best
 

@@ -1,0 +1,65 @@
+"""Learns how much the ionosphere differs between the receivers, for each metre between them.
+
+There are two answers. Integers are chosen against a cautious one: where the prior is too tight, a
+set that is a cycle off on every band hides the ionosphere and fits better than the truth. The fixed
+position then takes the likeliest one, since a free ionosphere triples its noise.
+"""
+
+import math
+
+import numpy as np
+
+from rtk.engine import kalman
+from rtk.engine.kalman import Estimate
+
+# Gradients of the zenith delay on L1, in metres per metre.
+_CALM, _USUAL, _LIVELY, _STORMY = 0.5e-6, 1.5e-6, 5e-6, 50e-6
+_CAUTION = 1.5
+_LEARNING_S, _STORM_LEARNING_S = 120.0, 5.0
+_STORM_MISFIT, _MAX_MISFIT = 1.5, 10.0
+
+
+class Ionosphere:
+    def __init__(self) -> None:
+        self.cautious = _LIVELY
+        self.likely = _USUAL
+
+    def learn(self, delays: Estimate, length_m: float, span_s: float) -> None:
+        """Move the cautious gradient towards the delays' size as estimated, error included."""
+        size, error = _mean_squares(delays, length_m)
+        square = _blend(self.cautious**2, _CAUTION**2 * size + error, span_s)
+        self.cautious = min(max(math.sqrt(square), _CALM), _STORMY)
+
+    def suspect_storm(self, misfit: float, span_s: float) -> float:
+        """A prior that is far too tight holds the estimates down, but then no integers fit.
+
+        `misfit` is the variance factor of the best ones. Returns the rise of the squared gradient.
+        """
+        before = self.cautious
+        if misfit > _STORM_MISFIT:
+            growth = min(misfit, _MAX_MISFIT) ** (min(span_s / _STORM_LEARNING_S, 0.5) / 2)
+            self.cautious = min(before * growth, _STORMY)
+        return self.cautious**2 - before**2
+
+    def sharpen(self, fixed: Estimate, first: int, length_m: float, span_s: float) -> Estimate:
+        """A fixed solution, whose delays begin at `first`, as the likely gradient would have it."""
+        size, error = _mean_squares(fixed.tail(first), length_m)
+        seen = max(size - error, _CALM**2)
+        self.likely = math.sqrt(max(_blend(self.likely**2, seen, span_s), seen / _CAUTION**2))
+        if self.likely >= self.cautious:
+            return fixed
+        extra_m2 = length_m**2 / (self.likely**-2 - self.cautious**-2)
+        x, covariance = fixed.value.copy(), fixed.covariance.copy()
+        whitening = kalman.whitener(covariance[first:, first:] + extra_m2 * np.eye(len(x) - first))
+        kalman.update(x, covariance, -x[first:], covariance[first:], whitening)
+        return Estimate(x, covariance)
+
+
+def _mean_squares(delays: Estimate, length_m: float) -> tuple[float, float]:
+    """Of the estimates and of their errors, as gradients."""
+    scale = len(delays.value) * length_m**2
+    return float(delays.value @ delays.value) / scale, float(delays.covariance.trace()) / scale
+
+
+def _blend(old: float, new: float, span_s: float) -> float:
+    return new + (old - new) * math.exp(-min(span_s / _LEARNING_S, 0.5))
