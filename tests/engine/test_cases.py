@@ -82,3 +82,15 @@ def test_a_cold_start_fixes_at_its_first_epoch(shared, name):
     outcomes = cold_starts(rig.recorded(shared, name))
     assert len(outcomes) > 5
     assert sum(outcomes) >= 0.95 * len(outcomes)
+
+
+@pytest.mark.parametrize(
+    ("name", "stride"), [("biscay-22km", 5), ("forest-evening", 30), ("forest-morning", 30)]
+)
+def test_cold_starts_in_hard_conditions_give_no_wrong_fix(shared, name, stride):
+    """A whole log has only one first fix, and that is the riskiest."""
+    case = rig.recorded(shared, name)
+    parts = (case.part(first, 5) for first in range(0, len(case.times_ns), stride))
+    fixed = [solution for part in parts for solution in part.solve() if solution.fix is Fix.FIXED]
+    assert len(fixed) > 20
+    assert case.errors_m(fixed).max() <= case.tolerance_m

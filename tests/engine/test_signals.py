@@ -192,8 +192,11 @@ def lock_of(seconds):
     return change
 
 
-def unknown_lock(signals):
-    signals["lock_min_s"], signals["lock_max_s"] = 0, math.inf
+def lock_from(seconds):
+    def change(signals):
+        signals["lock_min_s"], signals["lock_max_s"] = seconds, math.inf
+
+    return change
 
 
 def other_codes(signals):
@@ -212,8 +215,8 @@ BREAKS = {
 }
 NO_BREAKS = {
     "nothing": rig.unchanged,
-    "no lock times": rig.editing(unknown_lock),
-    "a capped lock time": rig.editing(lock_of(64.5)),
+    "no lock times": rig.editing(lock_from(0)),
+    "a capped lock time": rig.editing(lock_from(64.5)),
     "a gap within the lock time": rig.dropping(Epoch, 15, 20),
     "a half cycle subtracted all along": rig.editing(rig.setting("flags", HALF_CYCLE_SUBTRACTED)),
 }
