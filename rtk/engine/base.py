@@ -29,7 +29,7 @@ _COMPLETE_WITHIN_NS = 5 * SECOND_NS
 _SAME_PLACE_M = 0.001
 _CHECK_EVERY_NS = 10 * SECOND_NS
 _DOUBT_BEYOND_M = 30.0  # more than the errors of a code solution under open sky
-_DOUBTS_TO_SAY_SO = 3
+_DOUBTS_TO_SAY_SO, _CERTAIN_BEYOND_M = 3, 1000.0
 
 
 @dataclass(slots=True, eq=False)
@@ -145,7 +145,6 @@ class BaseStation:
         events += self._take_position()
         self._epochs.append(BaseEpoch(self._tracker.follow(epoch), self.site))
         if abs(epoch.time_ns - self._checked_ns) >= _CHECK_EVERY_NS:
-            self._checked_ns = epoch.time_ns
             events += self._check_position(self._epochs[-1])
         return events
 
@@ -192,12 +191,14 @@ class BaseStation:
         single = self._locate(epoch, satellite_states(epoch.tracked, self.orbits))
         if single is None:
             return []
+        self._checked_ns = epoch.tracked.time_ns
         off_m = math.dist(single.position.value, site.base.ecef_m)
         if off_m < max(_DOUBT_BEYOND_M, 4 * math.sqrt(single.position.total_variance)):
             self._doubts, site.misplaced_m, site.is_confirmed = 0, None, True
             return []
         self._doubts += 1
-        if self._doubts < _DOUBTS_TO_SAY_SO or site.misplaced_m is not None:
+        is_sure = self._doubts >= _DOUBTS_TO_SAY_SO or off_m > _CERTAIN_BEYOND_M
+        if not is_sure or site.misplaced_m is not None:
             return []
         site.misplaced_m = off_m
         message = (

@@ -10,15 +10,15 @@ from rtk.ambiguity.decorrelation import Basis, find_basis
 from rtk.ambiguity.search import search
 from rtk.engine import kalman
 from rtk.engine.evidence import Weighed, weigh
-from rtk.engine.floats import FloatSolution
+from rtk.engine.floats import POSITIONS, FloatSolution
 from rtk.engine.kalman import Estimate
-from rtk.gnss.arrays import Floats
+from rtk.gnss.arrays import Floats, Mask
 from rtk.gnss.kernels import kernel
 
-_CANDIDATES, _CANDIDATES_NEAR_LAST_FIX = 30, 4
+_CANDIDATES, _GUIDED_CANDIDATES = 30, 4
 _NORM_MARGIN = 30.0  # candidates this much worse than the best carry no weight
 _STEP_LIMIT = 100_000
-_SAME_PLACE_M = 0.1
+_SAME_PLACE_M, _WAVERING_SHARE = 0.1, 0.15
 # A last fix far from the float solution must not gain from the surprise: it may be the wrong one.
 _MAX_SURPRISE = 6.0
 _LENGTH_SIGMA_M, _LENGTH_SIGMAS = 0.01, 4.0
@@ -32,13 +32,14 @@ class StepLimitError(Exception):
 class Priors:
     last_fix: Estimate | None  # the baseline at the filter's mark
     length_m: float | None
+    calm: Estimate | None  # an observation of the delays which says that the ionosphere is calm
     log_doubt: float  # the weight of "none of the candidates", against which evidence counts
     log_odds_needed: float
 
 
 @dataclass(slots=True, eq=False)
 class Ranking:
-    floats: FloatSolution  # given the last fix, if that was needed to find the best candidate
+    floats: FloatSolution  # given the priors, if they were needed to find the best candidate
     basis: Basis  # of its searched ambiguities
     weighed: Weighed
     best: int
@@ -47,11 +48,21 @@ class Ranking:
     continuity: float  # the part of that which the last fix gives
     fits_length: bool
 
+    def wavering(self) -> Mask:
+        """The searched ambiguities that fill the list with variants of the best position."""
+        weighed = self.weighed
+        if len(weighed.norms) < _CANDIDATES:
+            return np.zeros(weighed.searched, np.bool_)
+        offsets_m = weighed.parameters[:, :3] - weighed.parameters[self.best, :3]
+        variants = weighed.integers[np.linalg.norm(offsets_m, axis=1) < _SAME_PLACE_M]
+        differs: Mask = (variants != weighed.integers[self.best]).mean(axis=0) > _WAVERING_SHARE
+        return differs[: weighed.searched]
+
     def mean_position(self, float_baseline: Estimate) -> Estimate:
         """The best integer equivariant estimate: the posterior mean, with its covariance."""
         weighed, unexplained = self.weighed, max(1 - self.weights.sum(), 0.0)
         weights = np.append(self.weights, unexplained)
-        positions_m = np.vstack([weighed.positions[:, :3], float_baseline.value])
+        positions_m = np.vstack([weighed.parameters[:, :3], float_baseline.value])
         mean_m = weights @ positions_m
         covariance = (positions_m - mean_m).T * weights @ (positions_m - mean_m)
         covariance += weighed.covariance[:3, :3] * max(weighed.variance_factor(self.best), 1.0)
@@ -63,16 +74,18 @@ def rank_candidates(floats: FloatSolution, size: int, priors: Priors) -> Ranking
     basis, found = _search(floats, size, _CANDIDATES)
     ranking = _rank(floats, basis, found, priors)
     is_clear = ranking.log_odds - ranking.continuity > 2 * priors.log_odds_needed
-    if priors.last_fix is None or (is_clear and ranking.continuity):
+    if not (priors.last_fix or priors.calm):
+        return ranking
+    if is_clear and (ranking.continuity or not priors.last_fix):
         return ranking
 
-    # The float solution alone leaves doubt, so also look where the last fix says the rover is.
-    guided = _given_last_fix(floats, priors.last_fix)
-    guided_basis, nearby = _search(guided, size, _CANDIDATES_NEAR_LAST_FIX, basis.combinations)
-    is_new = (nearby[:, None] != found).any(axis=2).all(axis=1)
+    # The float solution alone leaves doubt, so also look where the priors point.
+    guided, count = _guide(floats, priors), _CANDIDATES if priors.calm else _GUIDED_CANDIDATES
+    guided_basis, more = _search(guided, size, count, basis.combinations)
+    is_new = (more[:, None] != found).any(axis=2).all(axis=1)
     if is_new.any():
-        ranking = _rank(floats, basis, np.vstack([found, nearby[is_new]]), priors)
-    if ranking.continuity:
+        ranking = _rank(floats, basis, np.vstack([found, more[is_new]]), priors)
+    if (more[0] == ranking.weighed.integers[ranking.best, :size]).all():
         ranking.floats, ranking.basis = guided, guided_basis
     return ranking
 
@@ -96,11 +109,14 @@ def _mark(floats: FloatSolution) -> slice:
     return slice(floats.size + 3, floats.size + 6)
 
 
-def _given_last_fix(floats: FloatSolution, last_fix: Estimate) -> FloatSolution:
-    mark, values, covariance = _mark(floats), floats.values.copy(), floats.covariance.copy()
-    whitening = kalman.whitener(covariance[mark, mark] + last_fix.covariance)
-    kalman.update(values, covariance, last_fix.value - values[mark], covariance[mark], whitening)
-    return replace(floats, values=values, covariance=covariance)
+def _guide(floats: FloatSolution, priors: Priors) -> FloatSolution:
+    """The float solution if the last fix was right and the ionosphere is calm."""
+    state = Estimate(floats.values, floats.covariance)
+    if priors.last_fix:
+        state = kalman.observed(state, _mark(floats), priors.last_fix)
+    if priors.calm:
+        state = kalman.observed(state, slice(floats.size + POSITIONS, None), priors.calm)
+    return replace(floats, values=state.value, covariance=state.covariance)
 
 
 def _rank(floats: FloatSolution, basis: Basis, candidates: Floats, priors: Priors) -> Ranking:
@@ -109,20 +125,29 @@ def _rank(floats: FloatSolution, basis: Basis, candidates: Floats, priors: Prior
     if last_fix := priors.last_fix:
         mark = _mark(floats)
         before = kalman.whitener(floats.covariance[mark, mark] + last_fix.covariance)
-        after = kalman.whitener(weighed.covariance[3:, 3:] + last_fix.covariance)
-        marks = floats.values[mark], before, weighed.positions, after
+        after = kalman.whitener(weighed.covariance[3:6, 3:6] + last_fix.covariance)
+        marks = floats.values[mark], before, weighed.parameters, after
         _weigh_continuity(last_fix.value, *marks, continuity)
     if priors.length_m:
         length = _weigh_length(floats, weighed, priors.length_m)
-    log_doubt = priors.log_doubt
-    if len(candidates) >= _CANDIDATES:  # a rival may be the next on the list
-        log_doubt = max(log_doubt, weighed.searched_evidence.item(_CANDIDATES - 1))
+    log_doubt = max(priors.log_doubt, _unlisted_rival(weighed))
     weights = weighed.evidence + continuity + length
-    best, log_odds = _normalise(weights, weighed.positions, log_doubt)
+    if priors.calm:
+        weights += _weigh_calm(floats, weighed, priors.calm.covariance)
+    best, log_odds = _normalise(weights, weighed.parameters, log_doubt)
     fits_length = length.item(best) >= 0
     return Ranking(
         floats, basis, weighed, best, weights, log_odds, continuity.item(best), fits_length
     )
+
+
+def _unlisted_rival(weighed: Weighed) -> float:
+    """A full list may hide a rival: as good as its last, and as lucky as its mean in the rest."""
+    searched, total = weighed.searched_evidence, weighed.evidence
+    if len(total) < _CANDIDATES:
+        return -math.inf
+    luck = np.logaddexp.reduce((total - searched)[:_CANDIDATES]) - math.log(_CANDIDATES)
+    return float(searched[_CANDIDATES - 1] + max(luck, 0.0))
 
 
 @kernel
@@ -174,10 +199,21 @@ def _weigh_continuity(
         evidence[k] = max(sharpening + (min(surprise, _MAX_SURPRISE) - miss) / 2, 0.0)
 
 
+def _weigh_calm(floats: FloatSolution, weighed: Weighed, calm: Floats) -> Floats:
+    """At even odds the ionosphere is as calm as usual, which favours candidates that show it so."""
+    delays = floats.parameters.tail(POSITIONS)
+    before = kalman.whitener(delays.covariance + calm)
+    after = kalman.whitener(weighed.covariance[POSITIONS:, POSITIONS:] + calm)
+    misses = np.square(weighed.parameters[:, POSITIONS:] @ after.T).sum(axis=1)
+    sharpening = np.log(after.diagonal() / before.diagonal()).sum()
+    evidence: Floats = np.logaddexp(0.0, sharpening - misses / 2) - math.log(2)
+    return evidence
+
+
 def _weigh_length(floats: FloatSolution, weighed: Weighed, length_m: float) -> Floats:
     """Negative for a candidate whose length is too far off."""
     variance_m2 = weighed.covariance[:3, :3].trace() + _LENGTH_SIGMA_M**2
-    squares = (np.linalg.norm(weighed.positions[:, :3], axis=1) - length_m) ** 2 / variance_m2
+    squares = (np.linalg.norm(weighed.parameters[:, :3], axis=1) - length_m) ** 2 / variance_m2
     sharpening = math.log(1 + floats.parameters.total_variance / 3 / variance_m2) / 2
     fitting = np.maximum(sharpening - squares / 2, 0.0)
     evidence: Floats = np.where(squares < _LENGTH_SIGMAS**2, fitting, -squares / 2)

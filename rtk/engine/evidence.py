@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtk.engine.floats import POSITIONS, FloatSolution
+from rtk.engine.floats import FloatSolution
 from rtk.engine.kalman import Estimate, NotPositiveError
 from rtk.gnss.arrays import Floats, Integers, Mask
 from rtk.gnss.kernels import matrix_kernel
@@ -31,8 +31,8 @@ class Weighed:
     evidence: Floats  # of all ambiguities
     integers: Floats  # for all ambiguities; NaN where too uncertain to test
     fits: Floats  # likewise: the probability that the signal is that integer and no outlier
-    positions: Floats  # baseline and mark
-    covariance: Floats  # of a row of `positions`
+    parameters: Floats  # the baseline, the mark and the ionosphere delays
+    covariance: Floats  # of a row of `parameters`
 
     def variance_factor(self, candidate: int) -> float:
         """How much larger the variances are than modelled, if that candidate is right."""
@@ -43,9 +43,9 @@ class Weighed:
 def weigh(floats: FloatSolution, candidates: Floats) -> Weighed:
     """`candidates` are integers for the first ambiguities. They imply those of the others."""
     (count, searched), size = candidates.shape, floats.size
-    width = size + POSITIONS
-    values, covariance = np.empty((count, width)), floats.covariance[:width, :width].copy()
-    values[:] = floats.values[:width]
+    width = len(floats.values)
+    values, covariance = np.empty((count, width)), floats.covariance.copy()
+    values[:] = floats.values
     norms, searched_evidence, evidence = np.zeros((3, count))
     integers, fits = np.full((2, count, size), np.nan)
     integers[:, :searched], fits[:, :searched] = candidates, 1.0
@@ -59,8 +59,8 @@ def weigh(floats: FloatSolution, candidates: Floats) -> Weighed:
     searched_evidence[:] = evidence[:] = peak - (freedom / 2 + half) * np.log1p(norms / freedom)
     scratch = np.zeros((count + 2, width))
     _round_the_rest(values, covariance, floats.pivots, searched, evidence, integers, fits, scratch)
-    positions, spread = values[:, size:].copy(), covariance[size:, size:].copy()
-    return Weighed(searched, norms, searched_evidence, evidence, integers, fits, positions, spread)
+    parameters, spread = values[:, size:].copy(), covariance[size:, size:].copy()
+    return Weighed(searched, norms, searched_evidence, evidence, integers, fits, parameters, spread)
 
 
 def given(floats: FloatSolution, integers: Floats, chosen: Mask) -> Estimate:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from rtk.ambiguity.resolution import Method
 from rtk.engine import reasons
 from rtk.engine.candidates import Priors, Ranking, StepLimitError, rank_candidates
@@ -46,25 +48,22 @@ class Fixer:
             return refuse(floats, reasons.fixing_off("none"))
         if floats.size < FEWEST_PAIRS:
             return refuse(floats, reasons.TOO_FEW_PHASES)
-        log_doubt = min(_OPEN_SKY_LOG_DOUBT + _LOG_DOUBT_PER_DB * cover_db, _MAX_LOG_DOUBT)
-        priors = Priors(
-            self._last_fix, self._length_m, log_doubt, -math.log(self._method.failure_rate)
-        )
+        priors = self._priors(floats, cover_db)
         size = floats.trusted if floats.trusted >= 2 * FEWEST_PAIRS else floats.size
         size = min(size, _SEARCHED_WITH_IONOSPHERE if layout.has_ionosphere else _SEARCHED)
 
         refusals: list[Verdict] = []
         has_shrunk = False
         while size >= FEWEST_PAIRS and len(refusals) < _ATTEMPTS:
-            verdict, outliers = self._attempt(floats, size, rows, doubtful, priors)
+            verdict, suspects = self._attempt(floats, size, rows, doubtful, priors)
             if verdict.is_fixed is not None:
                 return verdict
             refusals.append(verdict)
-            # Try without the signals that misfit; failing that, with fewer. GLONASS goes as a
-            # whole, since its biases may follow no pattern.
+            # Try without the suspects; failing that, with fewer signals. GLONASS goes as a whole,
+            # since its biases may follow no pattern.
             is_glonass = rows["satellite"] // SYSTEM_STRIDE == int(System.GLONASS)
-            if outliers is not None:
-                doubtful |= outliers | is_glonass & (outliers & is_glonass).any()
+            if suspects is not None:
+                doubtful |= suspects | is_glonass & (suspects & is_glonass).any()
             elif has_shrunk or self._method.estimator == "bie":
                 break
             else:
@@ -74,10 +73,21 @@ class Fixer:
             size = min(size, floats.trusted)
         return next((one for one in refusals if one.reason != reasons.MISFIT), refusals[0])
 
+    def _priors(self, floats: FloatSolution, cover_db: float) -> Priors:
+        estimator = self._estimator
+        delays = len(floats.values) - floats.size - POSITIONS
+        return Priors(
+            self._last_fix,
+            self._length_m,
+            estimator.ionosphere.calm(delays, estimator.length_m) if delays else None,
+            log_doubt=min(_OPEN_SKY_LOG_DOUBT + _LOG_DOUBT_PER_DB * cover_db, _MAX_LOG_DOUBT),
+            log_odds_needed=-math.log(self._method.failure_rate),
+        )
+
     def _attempt(
         self, floats: FloatSolution, size: int, rows: Table, doubtful: Mask, priors: Priors
     ) -> tuple[Verdict, Mask | None]:
-        """Also returns the outliers among the searched signals, if there are any."""
+        """Also returns the searched signals that misfit or waver, if there are any."""
         try:
             ranking = rank_candidates(floats, size, priors)
         except StepLimitError:
@@ -95,6 +105,10 @@ class Fixer:
             if not variance_m2 <= _MAX_SIGMA_M**2:
                 verdict.reason = reasons.WEAK_GEOMETRY
                 verdict.quality = replace(verdict.quality, fixed=0)
+        elif (wavering := ranking.wavering()).any():
+            suspects = np.zeros(len(rows), np.bool_)
+            suspects[floats.members[:size][wavering]] = True
+            return verdict, suspects
         return verdict, None
 
     def _fixed_baseline(self, parameters: Estimate, variance_factor: float) -> Estimate:

@@ -81,12 +81,13 @@ class FloatFilter:
         self.velocity_mps = (
             None if step_m is None else (x[BASELINE] + step_m - before_m) / self.span_s
         )
+        was_unbroken = unbroken.copy()
         if mean_square := update_with_phases(x, covariance, phases, unbroken):
             self._white_scale = max(self._white_scale * mean_square**0.2, 1.0)
 
         update_with_code(x, covariance, code, self.span_s)
         if np.count_nonzero(unbroken) < len(rows):
-            self._start_ambiguities(rows, phases, ~unbroken)
+            self._start_ambiguities(rows, phases, ~unbroken, was_unbroken)
         if is_open and not is_first:
             self._watch.check(self.state, code, rows, ambiguities, self.span_s)
 
@@ -147,7 +148,7 @@ class FloatFilter:
         own_m2: Floats = rows["tracking_m2"] + share * rows["multipath_m2"]
         return own_m2 * self._white_scale + ageing_m2(age_s)
 
-    def _start_ambiguities(self, rows: Table, phases: Table, is_new: Mask) -> None:
+    def _start_ambiguities(self, rows: Table, phases: Table, is_new: Mask, unflagged: Mask) -> None:
         x, covariance = self.state.value, self.state.covariance
         if is_new.all():
             # With no ambiguity left to tell it, the phase clock is by definition the code's, but
@@ -157,4 +158,5 @@ class FloatFilter:
             x[CLOCK] = rows["code_clock_m"][0] + steps * MILLISECOND_M
             covariance[CLOCK] = covariance[:, CLOCK] = 0.0
         start_ambiguities(x, covariance, phases.compress(is_new))
-        self.layout.states["misfit"][self.layout.ambiguities[is_new]] = False
+        # A slip that the receiver did not notice may well be half a cycle.
+        self.layout.states["misfit"][self.layout.ambiguities[is_new]] = unflagged[is_new]

@@ -41,18 +41,20 @@ class Ionosphere:
             self.cautious = min(before * growth, _STORMY)
         return self.cautious**2 - before**2
 
+    def calm(self, count: int, length_m: float) -> Estimate | None:
+        """The observation of `count` delays that turns the cautious prior into the likely one."""
+        if self.likely >= self.cautious:
+            return None
+        variance_m2 = length_m**2 / (1 / self.likely**2 - 1 / self.cautious**2)
+        return Estimate(np.zeros(count), variance_m2 * np.eye(count))
+
     def sharpen(self, fixed: Estimate, first: int, length_m: float, span_s: float) -> Estimate:
         """A fixed solution, whose delays begin at `first`, as the likely gradient would have it."""
         size, error = _mean_squares(fixed.tail(first), length_m)
         seen = max(size - error, _CALM**2)
         self.likely = math.sqrt(max(_blend(self.likely**2, seen, span_s), seen / _CAUTION**2))
-        if self.likely >= self.cautious:
-            return fixed
-        extra_m2 = length_m**2 / (self.likely**-2 - self.cautious**-2)
-        x, covariance = fixed.value.copy(), fixed.covariance.copy()
-        whitening = kalman.whitener(covariance[first:, first:] + extra_m2 * np.eye(len(x) - first))
-        kalman.update(x, covariance, -x[first:], covariance[first:], whitening)
-        return Estimate(x, covariance)
+        calm = self.calm(len(fixed.value) - first, length_m)
+        return kalman.observed(fixed, slice(first, None), calm) if calm else fixed
 
 
 def _mean_squares(delays: Estimate, length_m: float) -> tuple[float, float]:

@@ -94,6 +94,14 @@ def _finish_update(
             covariance[j, i] = covariance[i, j]
 
 
+def observed(state: Estimate, part: slice, observation: Estimate) -> Estimate:
+    """A copy of the state, updated by a direct observation of a part of it."""
+    x, covariance = state.value.copy(), state.covariance.copy()
+    whitening = whitener(covariance[part, part] + observation.covariance)
+    update(x, covariance, observation.value - x[part], covariance[part], whitening)
+    return Estimate(x, covariance)
+
+
 def find_faults(innovations: Floats, whitening: Floats, limit_sigmas: float) -> tuple[Mask, float]:
     """Detect, identify and adapt (Teunissen 1990) until every w-statistic is within the limit.
 

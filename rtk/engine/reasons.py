@@ -28,7 +28,10 @@ def no_position(counts: SatelliteCounts) -> str:
             f"{few} of the {counts.tracked} tracked satellites have a valid "
             "ephemeris; enable ephemeris messages in a stream, or pass --nav."
         )
-    return f"The ranges of the {counts.with_orbit} satellites with an orbit give no position."
+    return (
+        f"The ranges of the {counts.with_orbit} satellites with an orbit give no position; "
+        "check the antenna's view and the elevation mask."
+    )
 
 
 def no_base_position(station_id: str) -> str:
