@@ -24,7 +24,7 @@ _ATTEMPTS = 3
 # The odds that no candidate is right because the noise model fails. They grow under cover.
 _OPEN_SKY_LOG_DOUBT, _LOG_DOUBT_PER_DB, _MAX_LOG_DOUBT = -4.0, 1.5, 2.0
 _MAX_SIGMA_M, _MAX_REMEMBERED_SIGMA_M = 0.05, 0.1  # in three dimensions
-_MISFIT = 0.1
+_MISFIT = 0.5
 
 
 class Fixer:
@@ -55,7 +55,7 @@ class Fixer:
         refusals: list[Verdict] = []
         has_shrunk = False
         while size >= FEWEST_PAIRS and len(refusals) < _ATTEMPTS:
-            verdict, suspects = self._attempt(floats, size, rows, doubtful, priors)
+            verdict, suspects = self._attempt(floats, size, rows, priors)
             if verdict.is_fixed is not None:
                 return verdict
             refusals.append(verdict)
@@ -85,7 +85,7 @@ class Fixer:
         )
 
     def _attempt(
-        self, floats: FloatSolution, size: int, rows: Table, doubtful: Mask, priors: Priors
+        self, floats: FloatSolution, size: int, rows: Table, priors: Priors
     ) -> tuple[Verdict, Mask | None]:
         """Also returns the searched signals that misfit or waver, if there are any."""
         try:
@@ -101,7 +101,7 @@ class Fixer:
             verdict.baseline = self._fixed_baseline(verdict.parameters, verdict.variance_factor)
             variance_m2 = verdict.baseline.total_variance
             if variance_m2 < _MAX_REMEMBERED_SIGMA_M**2:
-                self._remember(verdict, ranking, doubtful & ~verdict.is_fixed)
+                self._remember(verdict, ranking)
             if not variance_m2 <= _MAX_SIGMA_M**2:
                 verdict.reason = reasons.WEAK_GEOMETRY
                 verdict.quality = replace(verdict.quality, fixed=0)
@@ -120,8 +120,11 @@ class Fixer:
         baseline = parameters.head(3)
         return Estimate(baseline.value, baseline.covariance * max(variance_factor, 1.0))
 
-    def _remember(self, verdict: Verdict, ranking: Ranking, misfit: Mask) -> None:
+    def _remember(self, verdict: Verdict, ranking: Ranking) -> None:
         self._last_fix, layout = verdict.baseline, self._estimator.layout
         self._estimator.mark()
-        misfit[verdict.floats.members.compress(ranking.weighed.fits[ranking.best] < _MISFIT)] = True
-        layout.states["misfit"][layout.ambiguities] = misfit
+        misfit = layout.states["misfit"]
+        misfit[layout.ambiguities] = False
+        misfit[layout.ambiguities[verdict.floats.members]] = (
+            ranking.weighed.fits[ranking.best] < _MISFIT
+        )

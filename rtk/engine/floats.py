@@ -15,7 +15,7 @@ from rtk.gnss.signals import SYSTEM_STRIDE, System
 
 POSITIONS = 6  # the baseline and the mark
 _POSITION_STATES = np.r_[BASELINE, MARK]
-_GLONASS, _GLONASS_HANDICAP_CYCLES = int(System.GLONASS), 0.01
+_GLONASS, _GLONASS_HANDICAP_CYCLES = int(System.GLONASS), 0.03
 
 # Errors that no amount of filtering averages out, and that the filter therefore leaves to here.
 _LASTING_MULTIPATH_SHARE = 0.15

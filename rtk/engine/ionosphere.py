@@ -50,11 +50,14 @@ class Ionosphere:
 
     def sharpen(self, fixed: Estimate, first: int, length_m: float, span_s: float) -> Estimate:
         """A fixed solution, whose delays begin at `first`, as the likely gradient would have it."""
-        size, error = _mean_squares(fixed.tail(first), length_m)
-        seen = max(size - error, _CALM**2)
-        self.likely = math.sqrt(max(_blend(self.likely**2, seen, span_s), seen / _CAUTION**2))
-        calm = self.calm(len(fixed.value) - first, length_m)
-        return kalman.observed(fixed, slice(first, None), calm) if calm else fixed
+        # The delays found with the cautious prior show at once if the likely one is far too small.
+        size, _ = _mean_squares(fixed.tail(first), length_m)
+        self.likely = max(self.likely, math.sqrt(size) / _CAUTION)
+        if calm := self.calm(len(fixed.value) - first, length_m):
+            fixed = kalman.observed(fixed, slice(first, None), calm)
+        square = _blend(self.likely**2, sum(_mean_squares(fixed.tail(first), length_m)), span_s)
+        self.likely = max(math.sqrt(square), _CALM)
+        return fixed
 
 
 def _mean_squares(delays: Estimate, length_m: float) -> tuple[float, float]:
