@@ -63,11 +63,8 @@ def test_a_refusal_names_the_test(shared):
 
 def test_a_smaller_failure_rate_waits_longer_for_a_fix(shared):
     case = rig.recorded(shared, "m8p-static").part(500, 120)
-    waits = [
-        [solution.fix for solution in case.solve(failure_rate=rate)].index(Fix.FIXED)
-        for rate in (0.01, 1e-5)
-    ]
-    assert waits[0] < waits[1]
+    lenient, strict = ([s.fix for s in case.solve(failure_rate=rate)] for rate in (0.01, 1e-5))
+    assert Fix.FIXED not in strict[: lenient.index(Fix.FIXED) + 1]
 
 
 @pytest.mark.parametrize("name", PARTS)
