@@ -217,6 +217,11 @@ def test_a_lively_ionosphere_gives_no_wrong_fix(conditions, seed):
     assert_not_misled(*conditions, seed, seed * DAY_NS // 24)
 
 
+@pytest.mark.parametrize(("baseline_km", "ionosphere_ppm"), [(10, 5), (5, 10)])
+def test_a_lively_ionosphere_gives_four_systems_no_wrong_fix(baseline_km, ionosphere_ppm):
+    assert_not_misled(baseline_km, ionosphere_ppm, "GREC", 2, 5, 5 * DAY_NS // 24)
+
+
 def assert_not_misled(baseline_km, ionosphere_ppm, systems, bands, seed, later_ns):
     steps = rig.simulated(
         seed=seed,
