@@ -1,6 +1,6 @@
 """What the conditional variances say of success: the bootstrapped rate (Teunissen 1998), ADOP."""
 
-from math import erfc, log1p, sqrt
+from math import erfc, exp, log1p, sqrt
 
 import numpy as np
 from numba import njit
@@ -18,12 +18,12 @@ def failure_rates(variances: Floats) -> Floats:
 
 def subset_size(variances: Floats, success_rate: float) -> int:
     """How many ambiguities, from the first on, can be fixed at this success rate."""
-    return int(np.searchsorted(failure_rates(variances), 1 - success_rate, side="right"))
+    return int(failure_rates(variances).searchsorted(1 - success_rate, "right"))
 
 
 def geometric_sigma(variances: Floats) -> float:
     """ADOP in cycles, from conditional variances."""
-    return float(np.exp(np.log(variances).sum() / (2 * len(variances))))
+    return exp(sum(np.log(variances).tolist()) / (2 * len(variances)))
 
 
 @njit(cache=True, error_model="numpy")

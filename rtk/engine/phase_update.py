@@ -50,7 +50,7 @@ def update_with_phases(
     fewest = max(min(math.ceil((2 * len(used) + _UNKNOWNS) / 3), len(used)), 1)
     while len(used) >= fewest:
         innovations_m, coupling, spread = _project(used, x, covariance)
-        jump_m = np.sort(innovations_m).item(len(used) // 2)  # the clock is free to jump
+        jump_m = sorted(innovations_m.tolist())[len(used) // 2]  # the clock is free to jump
         x[CLOCK] += jump_m
         innovations_m -= jump_m
         whitening = kalman.whitener(spread)
