@@ -2,7 +2,7 @@
 
     OPENBLAS_NUM_THREADS=1 python -m tools.benchmark_ambiguity CASE_FOLDER...
 
-"Checked" is `integer_least_squares`, from cold. "Cold" and "warm" are the engine's path, which
+"Checked" is `integer_least_squares`, from cold. "Cold" and "warm" are the path that
 skips the checks and the back-transformation; "warm" starts from the previous epoch's basis.
 """
 

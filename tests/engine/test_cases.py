@@ -22,17 +22,17 @@ class Floor(NamedTuple):
 # A little short of the figures in docs/accuracy.md. Raise them as the engine improves.
 FLOORS = {
     "beidou-day": Floor(99.0, 0, 45, 12),
-    "biscay-22km": Floor(98.5, 0, 60, 43),
-    "forest-evening": Floor(98.5, 0, 30, 34),
-    "forest-morning": Floor(98.5, 0, 30, 26),
-    "fujisawa-drive": Floor(99.0, 0, 2, 22),
-    "geonet": Floor(99.0, 0, 30, 13),
-    "m8p-static": Floor(88.0, 0, 85, 12),
+    "biscay-22km": Floor(99.0, 0, 30, 43),
+    "forest-evening": Floor(99.0, 0, 30, 33),
+    "forest-morning": Floor(99.0, 0, 30, 26),
+    "fujisawa-drive": Floor(99.0, 0, 2, 20),
+    "geonet": Floor(99.0, 0, 30, 11),
+    "m8p-static": Floor(92.0, 0, 85, 12),
     "mosaic": Floor(100, 0, 0, 2.3),
     "spirent": Floor(100, 0, 0, 0.3),
     "stromlo": Floor(99.8, 0, 0, 6.5),
     "stromlo-cold": Floor(99.8, 0, 2, 6.5),
-    "walk": Floor(77.5, 0.4, 35, 210),
+    "walk": Floor(79.5, 0.4, 25, 210),
     "wettzell": Floor(100, 0, 0, 4.3),
 }
 MOVING = {"fujisawa-drive", "spirent", "walk"}
