@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator
 from enum import EnumMeta
 from functools import cache
 from importlib import import_module
+from pickle import UnpicklingError
 from types import CodeType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite.binding import add_symbol, parse_assembly, parse_bitcode
 from numba import njit, version_info
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -26,6 +27,15 @@ _ALGEBRA = {"reassoc", "contract"}
 _NEWEST_TRIED = 0, 68  # of numba's versions: `_QuickCache` knows how they store a kernel
 
 DEFINED: list[Any] = []  # the kernels that Python can call, of the modules imported so far
+
+
+class _Files(IndexDataCacheFile):
+    def _load_index(self) -> Any:
+        """An index that is damaged, or names a type of another release, is as good as none."""
+        try:
+            return super()._load_index()
+        except (AttributeError, ImportError, EOFError, UnpicklingError):
+            return {}
 
 
 class _Cache(FunctionCache):
@@ -91,6 +101,8 @@ def _cached(function: _Function, **options: Any) -> _Function:
     store = getattr(compiled, "_cache", None)
     if isinstance(store, FunctionCache):
         store.__class__ = _QuickCache if version_info.short <= _NEWEST_TRIED else _Cache
+        if isinstance(files := getattr(store, "_cache_file", None), IndexDataCacheFile):
+            files.__class__ = _Files
     DEFINED.append(compiled)
     return cast(_Function, compiled)
 

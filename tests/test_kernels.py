@@ -48,6 +48,14 @@ def test_a_constant_in_another_file_counts(run):
     assert [run(shown), run(shown), run(shown, factor=4)] == ["21 0", "21 1", "28 0"]
 
 
+def test_a_cache_that_names_a_type_which_has_gone_is_compiled_anew(run, tmp_path):
+    release = "from collections import namedtuple\n{0} = namedtuple('{0}', 'x')\n"
+    first = "@kernel\ndef first(own):\n    return own.x\n"
+    for name in ("Old", "Renamed"):
+        (tmp_path / "outer.py").write_text(OUTER + release.format(name) + first)
+        assert run(f"first({name}(7))") == "7"
+
+
 def test_a_cached_kernel_loads_without_the_compiler_and_can_be_linked_into_another(run):
     if numba.version_info.short > kernels._NEWEST_TRIED:
         pytest.skip("this numba loads kernels in its own way")

@@ -18,7 +18,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from rtk import Fix
-from rtk.engine.constants.errors import LASTING
+from rtk.engine.constants.errors import BIASES
 from rtk.engine.errors import phases
 from rtk.engine.errors.model import ErrorModel
 from rtk.gnss.signals import SYSTEM_STRIDE, System
@@ -41,9 +41,9 @@ class Sample(NamedTuple):
 
 def collect(case):
     """The base's position and the samples, or None if the case is far or never fixed."""
-    cues, pairs, fill, weigh = [], [], phases.fill_lasting, ErrorModel.weigh
+    cues, pairs, fill, weigh = [], [], phases.fill_biases, ErrorModel.weigh
     with (
-        patch.object(phases, "fill_lasting", lambda *given: cues.append(given) or fill(*given)),
+        patch.object(phases, "fill_biases", lambda *given: cues.append(given) or fill(*given)),
         patch.object(ErrorModel, "weigh", lambda own, pair: pairs.append(pair) or weigh(own, pair)),
     ):
         fixed = [one for one in case.part(0, LONGEST).solve() if one.fix is Fix.FIXED]
@@ -62,7 +62,7 @@ def collect(case):
 
 
 def _variances_cycles2(rows, variances):
-    parts = "white_m2", "multipath_m2", "lasting_m2", "diffraction_m2", "path_m2"
+    parts = "white_m2", "multipath_m2", "bias_m2", "diffraction_m2", "path_m2"
     return sum(variances[part] for part in parts) / rows["wavelength_m"] ** 2
 
 
@@ -91,12 +91,10 @@ class Site:
         ends = np.cumsum([len(sample.rows) for sample in self._samples])
         self._parts = np.split(self._variances, ends[:-1])
 
-    def judge(self, lasting):
+    def judge(self, biases):
         """The mean log density of an error, and the percentage within three sigmas."""
         for sample, variances in zip(self._samples, self._parts, strict=True):
-            phases.fill_lasting(
-                sample.rows, sample.strengths, sample.code_factor, lasting, variances
-            )
+            phases.fill_biases(sample.rows, sample.strengths, sample.code_factor, biases, variances)
         is_known = np.isfinite(self._errors)
         cycles2 = (_variances_cycles2(self._rows, self._variances) * self._redundancies)[is_known]
         errors, outliers = self._errors[is_known], self._variances["outlier"][is_known]
@@ -107,12 +105,12 @@ class Site:
 
 def fit(sites):
     def constants(logs):
-        return LASTING._replace(**dict(zip(FITTED, np.exp(logs).tolist(), strict=True)))
+        return BIASES._replace(**dict(zip(FITTED, np.exp(logs).tolist(), strict=True)))
 
     def cost(logs):
         return -np.mean([site.judge(constants(logs))[0] for site in sites])
 
-    start = np.log([getattr(LASTING, name) for name in FITTED])
+    start = np.log([getattr(BIASES, name) for name in FITTED])
     return constants(minimize(cost, start, method="L-BFGS-B", options={"ftol": 1e-6}).x)
 
 
@@ -135,11 +133,11 @@ def main():
     on_all = fit(sites.values())
     for name, site in sites.items():
         density, within = site.judge(fit([other for other in sites.values() if other is not site]))
-        used_density, used_within = site.judge(LASTING)
+        used_density, used_within = site.judge(BIASES)
         print(f"| {name} | {density:.2f} | {used_density:.2f} | {within:.1f} | {used_within:.1f} |")
     print("\n| Constant | Fitted on all | In use |\n|---|--:|--:|")
     for name in FITTED:
-        print(f"| `{name}` | {getattr(on_all, name):.2g} | {getattr(LASTING, name):.2g} |")
+        print(f"| `{name}` | {getattr(on_all, name):.2g} | {getattr(BIASES, name):.2g} |")
 
 
 if __name__ == "__main__":

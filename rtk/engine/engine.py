@@ -35,15 +35,16 @@ class Engine:
         due = tracked and self._pairer.release(tracked)
         if due is None:
             return None
-        rover = self._rover.locate(due)
-        return rover, self._pairer.pair(rover)
+        rover = self._rover.locate(due)  # 1. ranges
+        return rover, self._pairer.pair(rover)  # 2. pairing
 
     def _solve(self, epoch: Epoch) -> Solution | None:
         if (paired := self._pair(epoch)) is None:
             return None
         rover, pairing = paired
-        relative = self._solver.solve(pairing.pair) if pairing.pair else None
-        return self._reporter.report(rover, pairing, relative)
+        pair = pairing.pair
+        relative = self._solver.solve(pair) if pair else None  # 3. errors, 4. filter, 5. integers
+        return self._reporter.report(rover, pairing, relative)  # 6. report
 
     def add_base(self, record: Record) -> None:
         check_record(record, "add_base")

@@ -1,7 +1,7 @@
 """The three stages that find the baseline, and what passes back from each to those before it."""
 
 from rtk.engine.algebra.kalman import NotPositiveError
-from rtk.engine.errors.codes import SenselessEpochError
+from rtk.engine.errors.codes import GrossCodeError
 from rtk.engine.errors.model import ErrorModel
 from rtk.engine.filter.float_filter import FloatFilter
 from rtk.engine.integers.baseline import Relative
@@ -27,9 +27,9 @@ class RelativeSolver:
             return None
         try:
             weighted = self._errors.weigh(pair)
-        except SenselessEpochError as error:
+        except GrossCodeError as error:
             self._restart()
-            return Relative.of(Fix.DIFFERENTIAL, error.baseline, Shortfall.SENSELESS)
+            return Relative.of(Fix.DIFFERENTIAL, error.baseline, Shortfall.GROSS_CODES)
         try:
             floats = self._filter.update(weighted)
             relative = self._resolver.resolve(floats)
@@ -38,8 +38,8 @@ class RelativeSolver:
             code = weighted.code
             return Relative.of(Fix.DIFFERENTIAL, code, Shortfall.NUMERICAL) if code else None
         self._errors.learn(floats.innovations, relative.ionosphere if relative else None)
-        if relative and relative.is_anchor:
-            self._filter.anchor()
+        if relative and relative.is_kept:
+            self._filter.clone_geometry()
         return relative
 
     def _restart(self) -> None:

@@ -18,7 +18,7 @@ class Shortfall(Enum):
     ROVER_CONTRADICTS = auto()
     FEW_IN_COMMON = auto()
     # Errors
-    SENSELESS = auto()
+    GROSS_CODES = auto()
     # Filter
     NO_PHASE = auto()
     NUMERICAL = auto()

@@ -18,7 +18,7 @@ UBX_PAYLOAD_LIMIT = 8192  # RXM-RAWX with 255 signals has 8176 bytes
 NMEA_LENGTH_LIMIT = 1024
 SKIPPED_SAMPLE_BYTES = 16_384
 
-_PIECE_BYTES = 1 << 14  # scanned at a time, which keeps the scratch arrays in the processor's cache
+_PIECE_BYTES = 1 << 14  # scanned at a time, which keeps the running sums in the processor's cache
 _RTCM_FRAME_LIMIT = 1029
 _CRC24Q_POLYNOMIAL = 0x1864CFB
 
@@ -221,9 +221,9 @@ class Framer:
             return [frame for piece in pieces for frame in self.split(piece)]
         data = self._rest + chunk
         bounds = np.empty(len(data) // 3 + 2, np.int64)  # no frame is shorter than six bytes
-        scratch = np.empty((len(data) + 1, 3), np.int32), np.empty(len(data) + 1, np.int32)
+        sums, first_ends = np.empty((len(data) + 1, 3), np.int32), np.empty(len(data) + 1, np.int32)
         written, used, damaged, damage_end = _scan(
-            np.frombuffer(data, np.uint8), self._damage_end, *scratch, bounds
+            np.frombuffer(data, np.uint8), self._damage_end, sums, first_ends, bounds
         )
         self.damaged_frames += damaged
         self._damage_end = max(damage_end - used, 0)

@@ -48,7 +48,7 @@ class Orbits:
         self.version = 0  # changes with the states that `table` gives, however little
         self.glonass_channels = np.zeros(SATELLITE_LIMIT, np.int64)
         self._precise = PreciseOrbits(antennas.satellites if isinstance(antennas, Antennas) else ())
-        self._fits, self._scratch = np.zeros((SATELLITE_LIMIT, 2), FIT), np.empty((4, 6))
+        self._fits, self._runge_kutta = np.zeros((SATELLITE_LIMIT, 2), FIT), np.empty((4, 6))
         self._streamed: dict[int, _Shelf] = {}
         self._read_ahead: dict[int, _Shelf] = {}
         self._chosen: dict[int, Ephemeris | None] = {}
@@ -104,7 +104,7 @@ class Orbits:
     def selected_states(self, satellites: Integers, times_ns: Integers) -> Floats:
         """Rows of ECEF position, velocity and clock from `table` as it stands; NaN if no orbit."""
         states = np.empty((len(satellites), 7))
-        propagate(self.table, self._fits, satellites, times_ns, self._scratch, states)
+        propagate(self.table, self._fits, satellites, times_ns, self._runge_kutta, states)
         if self._precise:
             self._precise.overwrite(satellites, times_ns, states)
         return states

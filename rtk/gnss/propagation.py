@@ -132,9 +132,9 @@ def _kepler(orbit: Table, since_toe_s: float) -> tuple[Vector, float]:
 
 
 @inner_kernel
-def _integrate(orbit: Table, span_s: float, state: Floats, scratch: Floats) -> None:
+def _integrate(orbit: Table, span_s: float, state: Floats, stages: Floats) -> None:
     """Fourth-order Runge-Kutta in the rotating frame, with J2 (GLONASS ICD 5.1, A.3.1.2)."""
-    trial, slope, mean_slope = scratch[0], scratch[1], scratch[2]
+    trial, slope, mean_slope = stages[0], stages[1], stages[2]
     for i in range(6):
         state[i], slope[i] = orbit["state"][i], 0.0
     steps = int(abs(span_s) / _INTEGRATION_STEP_S) + 1
@@ -161,15 +161,16 @@ def _integrate(orbit: Table, span_s: float, state: Floats, scratch: Floats) -> N
 
 
 @inner_kernel
-def _fit(orbit: Table, start_ns: int, fit: Table, scratch: Floats) -> None:
+def _fit(orbit: Table, start_ns: int, fit: Table, runge_kutta: Floats) -> None:
     """Newton's divided differences of the position and the clock at the window's nodes."""
     fit["start_ns"], fit["revision"], values = start_ns, orbit["revision"], fit["differences"]
     for node in range(_NODES):
         since_toe_s = (start_ns - orbit["toe_ns"]) / SECOND_NS + _NODES_S[node]
         since_toc_s = (start_ns - orbit["toc_ns"]) / SECOND_NS + _NODES_S[node]
         if orbit["model"] == _STATE_VECTOR:
-            _integrate(orbit, since_toe_s, scratch[3], scratch)
-            position_m, relativity_s = (scratch[3, 0], scratch[3, 1], scratch[3, 2]), 0.0
+            state, stages = runge_kutta[0], runge_kutta[1:]
+            _integrate(orbit, since_toe_s, state, stages)
+            position_m, relativity_s = (state[0], state[1], state[2]), 0.0
         else:
             position_m, relativity_s = _kepler(orbit, since_toe_s)
         values[node, 0], values[node, 1], values[node, 2] = position_m
@@ -188,13 +189,13 @@ def propagate(
     fits: Table,
     satellites: Integers,
     times_ns: Integers,
-    scratch: Floats,
+    runge_kutta: Floats,
     states: Floats,
 ) -> None:
     """Fill each row of `states` with position, velocity and clock; NaN where there is no orbit.
 
-    `fits` keeps two windows for each satellite, since one receiver may lag another. `scratch` is
-    4 by 6.
+    `fits` keeps two windows for each satellite, since one receiver may lag another.
+    `runge_kutta` has room for four state vectors: the result, a trial, and two slopes.
     """
     for row in range(len(satellites)):
         orbit, state, window = orbits[satellites[row]], states[row], times_ns[row] // _WINDOW_NS
@@ -204,7 +205,7 @@ def propagate(
             continue
         fit, start_ns = fits[satellites[row], window % 2], window * _WINDOW_NS
         if fit["start_ns"] != start_ns or fit["revision"] != orbit["revision"]:
-            _fit(orbit, start_ns, fit, scratch)
+            _fit(orbit, start_ns, fit, runge_kutta)
         since_s = (times_ns[row] - start_ns) / SECOND_NS
         for i in range(4):
             value = slope = 0.0

@@ -7,7 +7,7 @@ import pytest
 
 import rtk
 from rtk.engine.shortfall import Shortfall
-from rtk.engine.sweep import Sweep
+from rtk.engine.two_way import TwoWaySolver
 from rtk.gnss.ephemeris import Ephemeris
 from rtk.gnss.records import StationPosition
 from rtk.gnss.time import SECOND_NS
@@ -138,8 +138,8 @@ def test_a_wrong_fix_in_one_direction_gives_no_fix_even_where_it_stands_alone(mo
             return replace(solution, fix=rtk.Fix.FLOAT, protection_m=wide_m)
         return solution
 
-    honest = Sweep.solve
-    monkeypatch.setattr(Sweep, "solve", solve)
+    honest = TwoWaySolver.solve
+    monkeypatch.setattr(TwoWaySolver, "solve", solve)
     rover, base, truths = simulated()
     solutions = list(rtk.smooth(SETTINGS, rover, base))
     assert fixed(solutions).tolist() == [False] * 30 + [True] * 10

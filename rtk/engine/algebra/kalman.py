@@ -9,7 +9,7 @@ from scipy.linalg import blas
 from rtk.gnss.arrays import Floats, Integers, Mask
 from rtk.kernels import matrix_kernel
 
-_NO_PRECISION = 1e-6  # keeps rounding from accusing a measurement that nothing else checks
+_NO_PRECISION = 1e-6  # keeps rounding from rejecting a measurement that nothing else checks
 
 
 class NotPositiveError(ArithmeticError):

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 
 class Signals(NamedTuple):
-    """Sigmas are those of the strongest signals, and grow with a power of the weakness."""
+    """Sigmas are those of the strongest signals, and grow with a power of the attenuation."""
 
     elevation_power: float = 1.3  # physics: an antenna has 10 dB less gain at 10° than overhead
     envelope_dbps: float = 0.01  # policy: how fast the best C/N0 so far is forgotten
-    white_m: float = 0.0012  # prior: a phase loop's noise; its variance follows the weakness
+    white_m: float = 0.0012  # prior: a phase loop's noise; its variance follows the attenuation
     multipath_m: float = 0.002  # prior
     code_m: float = 0.35  # prior
-    weakness_power: float = 0.7  # prior: for the variances of multipath and code
+    attenuation_power: float = 0.7  # prior: for the variances of multipath and code
     phase_by_code_power: float = 0.7  # prior: how far bad codes foretell bad phases
     multipath_s: float = 150.0  # physics: the fringe of a reflector 2 m away lasts some minutes
     multipath_path_m: float = 1.0  # physics: or until the rover has moved a few wavelengths
@@ -22,16 +22,16 @@ class Signals(NamedTuple):
     wrap_gain: float = 15.0  # chosen: how much of the multipath's wander then stays
     scatterer_s: float = 2e6  # chosen: the float baseline's variance for each unit of that walk
     displacement_m: float = 0.04  # chosen: the least error of a float baseline
-    jolt_m: float = 0.5  # chosen: when all phases go while their codes stay, as under a hand
+    antenna_shift_m: float = 0.5  # chosen: when all phases go and their codes stay, as under a hand
     covered_from_db: float = 8.0  # chosen: trees and streets leave a quarter of the signals better
     covered_m_per_db: float = 0.02  # chosen
 
 
-class LastingErrors(NamedTuple):
+class Biases(NamedTuple):
     """What no residual shows before the fix, and so must be foretold from the other cues."""
 
     phase_m: float = 0.002  # physics: uncalibrated antennas
-    echo_m: float = 0.0009  # checked: the phase's lasting multipath, where codes are as their prior
+    echo_m: float = 0.0009  # checked: the phase's multipath bias, where codes are as their prior
     own_code_power: float = 0.5  # checked: how it follows the signal's code noise
     pooled_code_power: float = 1.1  # chosen: and that of all signals
     shared_share: float = 0.5  # chosen: of its variance, common to the satellite's bands
@@ -58,7 +58,7 @@ class Learning(NamedTuple):
     signal_prior: float = 2.0  # prior: samples' worth of the pooled factor in a signal's own
     pooled_prior: float = 3.0  # prior: samples' worth of the prior in the pooled factor
     least_factor: float = 0.1  # policy: no signal is taken for better than a third of its prior
-    senseless_sigmas: float = 300.0  # physics: 100 m, which echoes never add to most codes
+    gross_sigmas: float = 300.0  # physics: 100 m, which echoes never add to most codes
     clipped_sigmas: float = 10.0  # numerics: a gross error teaches no more than this
 
 
@@ -80,11 +80,11 @@ class Atmosphere(NamedTuple):
     notable_delay_m: float = 0.01  # physics: a twentieth of a cycle starts to delay a fix
     disturbed_level: float = 5e-6  # physics: quiet days at mid-latitudes stay below it
     level_memory_s: float = 120.0  # policy
-    level_temper: float = 0.5  # chosen: the satellites' delays are not independent
+    level_likelihood_power: float = 0.5  # chosen: the satellites' delays are not independent
     level_floor: float = 1e-4  # policy: no level is ruled out, as a storm may start at any time
 
 
-SIGNALS, LASTING = Signals(), LastingErrors()
+SIGNALS, BIASES = Signals(), Biases()
 LEARNING, ATMOSPHERE = Learning(), Atmosphere()
 # prior: from a quiet night at mid-latitudes to a storm, in metres of vertical delay a metre
 IONOSPHERE_LEVELS = (0.4e-6, 1.2e-6, 3.6e-6, 11e-6, 33e-6)

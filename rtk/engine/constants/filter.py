@@ -21,11 +21,11 @@ class Dynamics(NamedTuple):
     code_interval_s: float = 4.0  # numerics: codes closer in time add next to nothing
     code_gap_s: float = 30.0  # policy: a code that was missing for so long starts anew
     slip_sigmas: float = 5.0  # statistics: a false alarm in a million tests
-    surge_cycles: float = 0.06  # statistics: with more noise, half a cycle is no longer plain
+    inflated_cycles: float = 0.06  # statistics: with more noise, half a cycle is no longer plain
     still_m: float = 0.02  # physics: the noise of a step by the phases
-    watch_s: float = 10.0  # chosen: the codes' disagreement is averaged for so long
-    watch_epochs: float = 5.0  # statistics: and over enough epochs to quieten their noise
-    watch_sigmas: float = 2.0  # chosen: and acted on from here
+    divergence_s: float = 10.0  # chosen: the codes' disagreement is averaged for so long
+    divergence_epochs: float = 5.0  # statistics: and over enough epochs to quieten their noise
+    divergence_sigmas: float = 2.0  # chosen: and acted on from here
 
 
 DYNAMICS = Dynamics()

@@ -19,7 +19,7 @@ class Faults(NamedTuple):
     scale_freedom: float = 8.0  # chosen: of Student's t, for the unknown scale of all noise
     largest_factor: float = 1.7  # chosen: a larger variance factor would take faults for noise
     quiet_cycles: float = 0.05  # statistics: with less noise, a quarter cycle is plain
-    temper: float = 0.25  # chosen: each quiet satellite that is left out flattens all odds
+    temperature: float = 0.25  # chosen: each quiet satellite that is left out flattens all odds
     screening_outlier: float = 0.02  # prior: added while the integers are only rounded
 
 
@@ -39,9 +39,9 @@ class Hardware(NamedTuple):
 class Memory(NamedTuple):
     """What earlier epochs are worth."""
 
-    tenure_s: float = 300.0  # chosen: being held for so long halves a quiet signal's outlier odds
-    tenure_limit: float = 9.0  # chosen: in those units
-    quiet_cycles: float = 0.04  # chosen: a noisier signal gains little by its tenure
+    held_s: float = 300.0  # chosen: being held for so long halves a quiet signal's outlier odds
+    held_limit: float = 9.0  # chosen: in those units
+    quiet_cycles: float = 0.04  # chosen: a noisier signal gains little by being held
     scale_s: float = 300.0  # chosen: the memory of the variance factor
     least_scale: float = 0.4  # policy: the model is never taken for much better than stated
     persistence_s: float = 30.0  # chosen: the memory of the odds for the same integers
@@ -50,12 +50,12 @@ class Memory(NamedTuple):
     ionosphere_s: float = 300.0  # physics: added to it where the ionosphere is the main error
     ionosphere_looks: float = 0.6  # chosen: and what it is then worth
     persistence_max: float = 8.0  # policy: as the log of odds
-    anchor_credit: float = 4.0  # chosen: the log of the odds that the last fix was right
-    anchor_gain: float = 15.0  # physics: the log of the volume from metres down to centimetres
-    anchor_inflation: float = 1.5  # chosen: of its variance
-    anchor_renewal: float = 4.0  # chosen: a fix so much weaker than the old anchor leaves it be
+    earlier_fix_log_odds: float = 4.0  # chosen: the log of the odds that the last fix was right
+    earlier_fix_gain: float = 15.0  # physics: the log of the volume from metres down to centimetres
+    earlier_fix_inflation: float = 1.5  # chosen: of its variance
+    earlier_fix_renewal: float = 4.0  # chosen: a fix so much weaker does not replace it
     displacement_s: float = 3e5  # chosen: the time in which the float baseline's error builds up
-    anchor_surprise: float = 6.0  # statistics: the mean of χ² in 4 dimensions, plus most of a sigma
+    earlier_fix_chi2: float = 6.0  # statistics: its mean in 4 dimensions, plus most of a sigma
     longest_step_s: float = 60.0  # policy: a longer gap counts as no more
 
 
@@ -65,8 +65,8 @@ class Search(NamedTuple):
     loose_delay_m: float = 0.02  # physics: a tenth of a cycle, from where that holds
     negligible_delay_m: float = 0.0025  # physics: lost in the phases' noise
     cores: int = 3  # numerics: different sets of satellites, in case one holds a fault
-    appeals: int = 3  # numerics: rounds of further cores, where quiet satellites are left out
-    appeal_cores: int = 6  # numerics: in each round; half of them allow half cycles
+    retries: int = 3  # numerics: rounds of further cores, where quiet satellites are left out
+    retry_cores: int = 6  # numerics: in each round; half of them allow half cycles
     candidates: int = 48  # numerics
     refined: int = 4  # numerics: of those, at distinct places
     norm_margin: float = 40.0  # numerics: a candidate so much worse than the best has no weight
@@ -75,12 +75,12 @@ class Search(NamedTuple):
     step_limit: int = 30_000  # numerics
     testable_cycles: float = 0.3  # statistics: beyond this sigma, a near integer says nothing
     same_place_m: float = 0.05  # physics: a quarter of a cycle
-    audit_s: float = 10.0  # policy: a full search at least so often while the fix holds
-    audit_epochs: int = 9  # policy: unless that would be more often than this
-    audit_factor: float = 2.5  # statistics: or when the fit is so much worse than it has been
-    weak_log_odds: float = 8.0  # chosen: a fix with less evidence is audited in every epoch
-    sure_log_odds: float = 35.0  # numerics: so sure a fix needs no help from the anchor
-    sure_audits: float = 4.0  # policy: and is audited so many times less often
+    full_search_s: float = 10.0  # policy: a full search at least so often while the fix holds
+    full_search_epochs: int = 9  # policy: unless that would be more often than this
+    full_search_factor: float = 2.5  # statistics: or when the fit is so much worse than it has been
+    weak_log_odds: float = 8.0  # chosen: a fix with less evidence is searched anew in every epoch
+    sure_log_odds: float = 35.0  # numerics: so sure a fix needs no help from the earlier fix
+    sure_intervals: float = 4.0  # policy: and is searched anew so many times less often
 
 
 class Acceptance(NamedTuple):
@@ -91,7 +91,7 @@ class Acceptance(NamedTuple):
     radius_sigmas: float = 4.0  # policy: or than so many of its sigmas
     rival_m: float = 0.1  # physics: half a cycle; hypotheses further apart are rivals
     least_factor: float = 0.8  # policy: the smallest variance factor of a position
-    float_temper: float = 0.5  # chosen: the power that flattens the odds in a float sigma
+    float_odds_power: float = 0.5  # chosen: the power that flattens the odds in a float sigma
     length_sigma_m: float = 0.01  # prior: of a moving base's stated length
     integrity_risk: float = 1e-5  # policy: of the protection level, in one epoch
     overbound: float = 1.3  # chosen: real errors have heavier tails than normal ones

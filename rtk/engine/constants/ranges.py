@@ -65,13 +65,13 @@ class RangeNoise(NamedTuple):
     """`python -m tools.single_point` holds these against the real cases."""
 
     satellite_m: float = 1.2  # physics: broadcast orbit and clock, and biases between codes
-    tracking_m: float = 0.3  # as `OwnSigmas.code_m`; its variance goes with the weakness
+    tracking_m: float = 0.3  # as `OwnSigmas.code_m`; its variance goes with the attenuation
     echo_m: float = 0.6  # receivers: u-blox's code sigma, too, doubles with each 3 dB lost
     longest_echo_m: float = 100.0  # physics: a third of a chip of the C/A code
     rate_mps: float = 0.03  # physics: a sixth of a hertz
     ionosphere_share: float = 0.3  # physics: of its model's error, what each ray has of its own
     strong_within_db: float = 6.0  # physics: satellites' powers and bands differ this much
-    unlocked_weakness: float = 10.0  # receivers: they lose the phase 10 dB or more below strong
+    unlocked_attenuation: float = 10.0  # receivers: they lose the phase 10 dB or more below strong
 
 
 RANGE_NOISE = RangeNoise()

@@ -19,7 +19,7 @@ _GLONASS = int(System.GLONASS)
 _NO_REDUNDANCY = 0.01
 
 
-class SenselessEpochError(Exception):
+class GrossCodeError(Exception):
     """Most codes are far off, as with a wrong time tag. Nothing should be learnt from that."""
 
     def __init__(self, baseline: Estimate) -> None:
@@ -39,7 +39,7 @@ class CodeNoise:
     def echo_m2(self, fit: Estimate | None) -> float:
         """On each axis, the part of the fit's variance that is due to worse codes than usual."""
         excess = max(1 - 1 / self.pooled_factor, 0.0)
-        return constants.LASTING.code_displacement * excess * fit.total_variance / 3 if fit else 0.0
+        return constants.BIASES.code_displacement * excess * fit.total_variance / 3 if fit else 0.0
 
     def weigh(
         self,
@@ -54,14 +54,14 @@ class CodeNoise:
 
         `ionosphere` has two rows: each code's expected delay, and the variance of that.
         """
-        rows, signals, lasting = pair.rows, constants.SIGNALS, constants.LASTING
-        priors_m2 = signals.code_m**2 * strengths["weakness"] ** signals.weakness_power
+        rows, signals, biases = pair.rows, constants.SIGNALS, constants.BIASES
+        priors_m2 = signals.code_m**2 * strengths["attenuation"] ** signals.attenuation_power
         equations, noise_m2 = np.empty(len(rows), EQUATION), priors_m2 * self._each.factors(keys)
-        _code_equations(rows, noise_m2, ionosphere, lasting.glonass_code_m, equations)
+        _code_equations(rows, noise_m2, ionosphere, biases.glonass_code_m, equations)
         if fit := robust_fit(equations):
-            if fit.variance_factor > constants.LEARNING.senseless_sigmas**2:
+            if fit.variance_factor > constants.LEARNING.gross_sigmas**2:
                 fit.estimate.value += pair.origin_m
-                raise SenselessEpochError(fit.estimate)
+                raise GrossCodeError(fit.estimate)
             samples, limit = np.empty((2, len(rows))), constants.LEARNING.clipped_sigmas
             _standardise(equations, fit.estimate.value, priors_m2, ionosphere, limit, samples)
             for component in (self._each, self._mean):
@@ -71,7 +71,7 @@ class CodeNoise:
             # Each system has too few satellites. The phases share one clock, and may yet carry on.
             equations["offset"], equations["weight"] = np.median(rows["code_m"]), 0.0
         factors = self._each.factors(keys), self._mean.factors(keys, self._each.pooled)
-        _fill(rows, equations, priors_m2, *factors, lasting, variances)
+        _fill(rows, equations, priors_m2, *factors, biases, variances)
         return fit.estimate if fit else None
 
 
@@ -118,21 +118,21 @@ def _fill(
     priors_m2: Floats,
     factors: Floats,
     mean_factors: Floats,
-    lasting: constants.LastingErrors,
+    biases: constants.Biases,
     variances: Table,
 ) -> None:
     for index in range(len(rows)):
         variance, prior_m2 = variances[index], priors_m2[index]
-        doubt = 1 / max(equations[index]["weight"], 1e-12)  # the fit took it for an outlier
+        inflation = 1 / max(equations[index]["weight"], 1e-12)  # the fit took it for an outlier
         variance["code_factor"], variance["code_m2"] = (
             factors[index],
-            prior_m2 * factors[index] * doubt,
+            prior_m2 * factors[index] * inflation,
         )
         mean_m2 = prior_m2 * min(mean_factors[index], factors[index])
-        variance["code_mean_m2"] = mean_m2 * doubt
+        variance["code_mean_m2"] = mean_m2 * inflation
         # An echo is always late, so the stronger it is, the less of it averages out.
-        echo_m2 = lasting.code_share * mean_m2 * mean_m2 / (mean_m2 + lasting.code_echo_m**2)
-        variance["code_bias_m2"] = lasting.code_m**2 + echo_m2
+        echo_m2 = biases.code_share * mean_m2 * mean_m2 / (mean_m2 + biases.code_echo_m**2)
+        variance["code_bias_m2"] = biases.code_m**2 + echo_m2
         if rows[index]["satellite"] // SYSTEM_STRIDE == _GLONASS:
-            variance["code_bias_m2"] += lasting.glonass_code_m**2
+            variance["code_bias_m2"] += biases.glonass_code_m**2
         variance["code_clock_m"] = equations[index]["offset"]

@@ -100,7 +100,7 @@ class Ionosphere:
         kept, self._compared_s = 1 - span_s / self._weight_s, time_s
         news = estimate.log_likelihoods - estimate.log_likelihoods.max()
         floor = math.log(atmosphere.level_floor)
-        news = np.maximum(atmosphere.level_temper * news, floor)
+        news = np.maximum(atmosphere.level_likelihood_power * news, floor)
         self._log_likelihoods = kept * self._log_likelihoods + (1 - kept) * news
         beliefs = self._log_priors + self._log_likelihoods
         self._log_beliefs = beliefs - np.logaddexp.reduce(beliefs)

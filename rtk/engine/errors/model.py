@@ -54,7 +54,7 @@ class ErrorModel:
             troposphere_m2=troposphere.zenith_variance_m2(length_m, float(baseline_m @ pair.up)),
             ionosphere=levels,
             displacement_m2=_displacement_m2(variances, multipath_s) + self._codes.echo_m2(code),
-            jolt_m2=_jolt_m(strengths, self._phases.lost_share(rows)) ** 2,
+            antenna_shift_m2=_antenna_shift_m(strengths, self._phases.lost_share(rows)) ** 2,
             multipath_s=multipath_s,
         )
 
@@ -74,12 +74,12 @@ class ErrorModel:
         return 1 / (1 / signals.multipath_s + speed_mps / signals.multipath_path_m)
 
 
-def _jolt_m(strengths: Table, lost_share: float) -> float:
+def _antenna_shift_m(strengths: Table, lost_share: float) -> float:
     """What takes most phases at once, or fades nearly all, is at the antenna and detunes it."""
     signals = constants.SIGNALS
     shared_db: float = sorted(strengths["fade_db"].tolist())[len(strengths) // 4]
     covered_m = signals.covered_m_per_db * (shared_db - signals.covered_from_db)
-    return max(signals.jolt_m * (2 * lost_share - 1), covered_m, 0.0)
+    return max(signals.antenna_shift_m * (2 * lost_share - 1), covered_m, 0.0)
 
 
 def _displacement_m2(variances: Table, multipath_s: float) -> float:

@@ -32,8 +32,8 @@ class PhaseNoise:
         prior = max(code_factor, 1.0) ** constants.SIGNALS.phase_by_code_power
         self._keys = keys
         self._factors = self._white.factors(keys, prior), self._multipath.factors(keys, prior)
-        _fill_passing(rows, strengths, *self._factors, constants.SIGNALS, variances)
-        fill_lasting(rows, strengths, code_factor, constants.LASTING, variances)
+        _fill_noise(rows, strengths, *self._factors, constants.SIGNALS, variances)
+        fill_biases(rows, strengths, code_factor, constants.BIASES, variances)
 
     def lost_share(self, rows: Table) -> float:
         """The share of the last epoch's phases that have gone while their codes remain."""
@@ -50,7 +50,7 @@ class PhaseNoise:
 
 
 @loop
-def _fill_passing(
+def _fill_noise(
     rows: Table,
     strengths: Table,
     white_factors: Floats,
@@ -59,11 +59,11 @@ def _fill_passing(
     variances: Table,
 ) -> None:
     for index in range(len(rows)):
-        variance, weakness = variances[index], strengths[index]["weakness"]
+        variance, attenuation = variances[index], strengths[index]["attenuation"]
         cycle_m2 = rows[index]["wavelength_m"] ** 2
-        white_m2 = signals.white_m**2 * weakness * white_factors[index]
+        white_m2 = signals.white_m**2 * attenuation * white_factors[index]
         variance["white_m2"] = min(white_m2, cycle_m2 * _LOCKED_CYCLES2)
-        multipath_m2 = signals.multipath_m**2 * weakness**signals.weakness_power
+        multipath_m2 = signals.multipath_m**2 * attenuation**signals.attenuation_power
         multipath_m2 *= multipath_factors[index]
         variance["multipath_m2"] = min(multipath_m2, cycle_m2 * _RANDOM_CYCLES2)
         # Echoes as strong as the direct signal wrap the phase by whole cycles, too smoothly for
@@ -74,32 +74,32 @@ def _fill_passing(
 
 
 @loop
-def fill_lasting(
+def fill_biases(
     rows: Table,
     strengths: Table,
     code_factor: float,
-    lasting: constants.LastingErrors,
+    biases: constants.Biases,
     variances: Table,
 ) -> None:
     first, precision, fade_db = 0, 0.0, math.inf
-    site_m2 = lasting.echo_m**2 * code_factor**lasting.pooled_code_power
+    site_m2 = biases.echo_m**2 * code_factor**biases.pooled_code_power
     for index in range(len(rows)):
         row, variance, strength = rows[index], variances[index], strengths[index]
         cycle_m2 = row["wavelength_m"] ** 2
-        echo_m2 = site_m2 * strength["weakness"] * variance["code_factor"] ** lasting.own_code_power
-        echo_m2 = min(echo_m2, cycle_m2 * _RANDOM_CYCLES2)
-        variance["lasting_m2"] = lasting.phase_m**2 + (1 - lasting.shared_share) * echo_m2
-        noise_m2 = variance["white_m2"] + variance["multipath_m2"] + lasting.phase_m**2 + echo_m2
-        odds = (noise_m2 / cycle_m2 / lasting.outlier_cycles**2) ** lasting.outlier_power
-        odds *= (strength["weakness"] / strength["typical"]) ** lasting.outlier_fade_power
-        variance["outlier"] = min(1 - 1 / (1 + lasting.outlier_odds * odds), 0.5)
+        by_code = variance["code_factor"] ** biases.own_code_power
+        echo_m2 = min(site_m2 * strength["attenuation"] * by_code, cycle_m2 * _RANDOM_CYCLES2)
+        variance["bias_m2"] = biases.phase_m**2 + (1 - biases.shared_share) * echo_m2
+        noise_m2 = variance["white_m2"] + variance["multipath_m2"] + biases.phase_m**2 + echo_m2
+        odds = (noise_m2 / cycle_m2 / biases.outlier_cycles**2) ** biases.outlier_power
+        odds *= (strength["attenuation"] / strength["typical"]) ** biases.outlier_fade_power
+        variance["outlier"] = min(1 - 1 / (1 + biases.outlier_odds * odds), 0.5)
 
         if row["satellite"] != rows[first]["satellite"]:
             first, precision, fade_db = index, 0.0, math.inf
         precision += 1 / echo_m2
         # What fades all bands is an obstacle, and the way around it is longer (Brunner 1999).
         fade_db = min(fade_db, strength["fade_db"])
-        detour_m = lasting.diffraction_m_per_db * max(fade_db - lasting.diffraction_from_db, 0.0)
+        detour_m = biases.diffraction_m_per_db * max(fade_db - biases.diffraction_from_db, 0.0)
         for band in range(first, index + 1):
             variances[band]["diffraction_m2"] = detour_m * detour_m
-            variances[band]["path_m2"] = lasting.shared_share * (index + 1 - first) / precision
+            variances[band]["path_m2"] = biases.shared_share * (index + 1 - first) / precision

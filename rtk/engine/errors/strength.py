@@ -14,8 +14,8 @@ SIGNAL_KEYS = SATELLITE_LIMIT * BAND_LIMIT
 # One row for each single difference.
 STRENGTH = np.dtype(
     [
-        ("weakness", np.float64),  # how many times less power it has than the best of its kind
-        ("typical", np.float64),  # the weakness that its elevation explains
+        ("attenuation", np.float64),  # how many times less power it has than the best of its kind
+        ("typical", np.float64),  # the attenuation that its elevation explains
         ("fade_db", np.float64),  # the loss beyond that, at the worse receiver, and of late
     ]
 )
@@ -31,7 +31,7 @@ class Strength:
     def measure(self, rows: Table, time_s: float, span_s: float) -> Table:
         strengths, signals = np.empty(len(rows), STRENGTH), constants.SIGNALS
         _raise_envelopes(rows, signals.envelope_dbps * span_s, self._envelopes_dbhz)
-        fading = time_s, constants.LASTING.fade_dbps, self._fades
+        fading = time_s, constants.BIASES.fade_dbps, self._fades
         _compare(rows, self._envelopes_dbhz, signals.elevation_power, *fading, strengths)
         return strengths
 
@@ -63,11 +63,12 @@ def _compare(
         row, strength = rows[index], strengths[index]
         envelopes = envelopes_dbhz[row["satellite"] // SYSTEM_STRIDE, row["band"]]
         strength["typical"] = typical = row["troposphere_factor"] ** elevation_power
-        strength["weakness"], worst = 0.0, typical
+        strength["attenuation"], worst = 0.0, typical
         for side, cn0_dbhz in enumerate((row["cn0_dbhz"], row["base_cn0_dbhz"])):
             measured = math.exp((envelopes[side] - cn0_dbhz) / _DB)
             measured = measured if measured > typical else typical
-            strength["weakness"], worst = strength["weakness"] + measured / 2, max(worst, measured)
+            strength["attenuation"] += measured / 2
+            worst = max(worst, measured)
         past = fades[row["satellite"] * BAND_LIMIT + row["band"]]
         lingering_db = past["fade_db"] - fade_dbps * abs(time_s - past["time_s"])
         strength["fade_db"] = past["fade_db"] = max(_DB * math.log(worst / typical), lingering_db)

@@ -15,10 +15,10 @@ VARIANCE = np.dtype(
         ("white_m2", np.float64),  # new in every epoch
         ("multipath_m2", np.float64),  # Gauss-Markov
         ("walk_m2ps", np.float64),  # of the ambiguity, as the phase wraps in a deep fade
-        ("lasting_m2", np.float64),  # what no filtering averages out
+        ("bias_m2", np.float64),  # what no filtering averages out
         ("outlier", np.float64),  # the probability that its fraction of a cycle means nothing
         # All phases of its satellite.
-        ("diffraction_m2", np.float64),  # lasting
+        ("diffraction_m2", np.float64),  # a bias
         ("path_m2", np.float64),  # diffraction, turbulence and the orbit; Gauss-Markov
         ("ionosphere_m2ps", np.float64),  # the walk of the vertical delay on L1
         # The code.
@@ -50,7 +50,7 @@ class WeightedPair:
     troposphere_m2: float  # of the wet zenith delay, rover less base
     ionosphere: IonosphereLevels
     displacement_m2: float  # on each axis: how far scattered signals mislead the float position
-    jolt_m2: float  # likewise: how far something at the antenna may have moved its phase centre
+    antenna_shift_m2: float  # likewise: how far a cover may have moved the phase centre
     multipath_s: float  # its correlation time
 
 
@@ -61,5 +61,5 @@ class Innovations:
     own: Floats  # against a fault in that phase alone
     redundancy: Floats  # the share of the test's variance that is the phase's own noise
     ionosphere: Floats  # against a change in its satellite's delay; on its first row only
-    surges_m2: Floats  # how much noisier than modelled the filter had to take it
+    inflation_m2: Floats  # how much noisier than modelled the filter had to take it
     speed_mps: float = 0.0  # by the phases, where there is no Doppler

@@ -15,7 +15,7 @@ from rtk.engine.constants import filter as constants
 from rtk.engine.errors.strength import SIGNAL_KEYS
 from rtk.engine.errors.variances import WeightedPair
 from rtk.engine.filter.equations import equations, project
-from rtk.engine.filter.states import AMBIGUITY, ANCHOR, BASELINE
+from rtk.engine.filter.states import AMBIGUITY, BASELINE, CLONE
 from rtk.gnss.arrays import Integers, Table
 from rtk.gnss.signals import BAND_LIMIT
 from rtk.gnss.time import SECOND_NS
@@ -53,17 +53,17 @@ class CodeUpdate:
         self._lost_m2 += (
             max(lost_m2, 0.0) * len(rows) / _CODES_PER_LOSS if span_s < math.inf else 0.0
         )
-        _ration(rows, weighted.variances, *timing, self._lost_m2, self._gathered, codes)
+        _set_variances(rows, weighted.variances, *timing, self._lost_m2, self._gathered, codes)
         innovations_m, coupling, spread = project(codes, state.value, state.covariance)
         spread += np.equal.outer(rows["group"], rows["group"]) * dynamics.free_m**2  # its clock
         kalman.update(
             state.value, state.covariance, innovations_m, coupling, kalman.whitener(spread)
         )
         if weighted.code and span_s < math.inf:
-            self._watch(state, weighted.code, rows, places, span_s)
+            self._test_divergence(state, weighted.code, rows, places, span_s)
         self._time_s, self._position_m2 = time_s, state.total_variance
 
-    def _watch(
+    def _test_divergence(
         self, state: Estimate, code: Estimate, rows: Table, places: Integers, span_s: float
     ) -> None:
         """Slips that too few satellites hid leave the filter metres off, and sure of itself.
@@ -72,19 +72,19 @@ class CodeUpdate:
         baseline and ambiguities are off together, in the way that phases cannot see.
         """
         drift_m, dynamics = self._drift_m, constants.DYNAMICS
-        memory_s = max(dynamics.watch_s, dynamics.watch_epochs * span_s)
+        memory_s = max(dynamics.divergence_s, dynamics.divergence_epochs * span_s)
         drift_m -= (code.value - state.value[BASELINE] - drift_m) * math.expm1(-span_s / memory_s)
         allowed = 2 * code.covariance + state.covariance[BASELINE, BASELINE]
-        if math.hypot(*(kalman.whitener(allowed) @ drift_m).tolist()) > dynamics.watch_sigmas:
+        if math.hypot(*(kalman.whitener(allowed) @ drift_m).tolist()) > dynamics.divergence_sigmas:
             shift_m = np.zeros(len(state.value))
             shift_m[places[:, AMBIGUITY]] = -rows["gradient"] @ drift_m
-            shift_m[BASELINE] = shift_m[ANCHOR][BASELINE] = drift_m
+            shift_m[BASELINE] = shift_m[CLONE][BASELINE] = drift_m
             state.covariance += np.outer(shift_m, shift_m)
             self._gathered["information"] = 0.0
 
 
 @loop
-def _ration(
+def _set_variances(
     rows: Table,
     variances: Table,
     time_s: float,

@@ -17,9 +17,9 @@ from rtk.engine.filter.float_solution import MILLISECOND_M, FloatSolution, extra
 from rtk.engine.filter.phase_update import start_ambiguities, unforeseen_step_m, update_with_phases
 from rtk.engine.filter.states import (
     AMBIGUITY,
-    ANCHOR,
     BASELINE,
     CLOCK,
+    CLONE,
     GEOMETRY,
     first_layout,
     lay_out,
@@ -57,12 +57,12 @@ class FloatFilter:
             weighted, *extract(self._state, self._layout, weighted), innovations, velocity_mps
         )
 
-    def anchor(self) -> None:
+    def clone_geometry(self) -> None:
         """Keep this epoch's geometry as a state, to know later how far the rover has come."""
         x, covariance = self._state.value, self._state.covariance
-        x[ANCHOR] = x[GEOMETRY]
-        covariance[ANCHOR] = covariance[GEOMETRY]
-        covariance[:, ANCHOR] = covariance[:, GEOMETRY]
+        x[CLONE] = x[GEOMETRY]
+        covariance[CLONE] = covariance[GEOMETRY]
+        covariance[:, CLONE] = covariance[:, GEOMETRY]
 
     def _motion(self, pair: Pair, span_s: float) -> Estimate | None:
         """The step since the last epoch by Doppler, which bridges a loss of all phases."""

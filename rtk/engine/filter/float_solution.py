@@ -6,18 +6,18 @@ import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.errors.variances import Innovations, WeightedPair
-from rtk.engine.filter.states import AMBIGUITY, ANCHOR, CLOCK, IONOSPHERE, Layout
+from rtk.engine.filter.states import AMBIGUITY, CLOCK, CLONE, IONOSPHERE, Layout
 from rtk.gnss.arrays import Floats, Integers, Table
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS
 from rtk.kernels import kernel, loop
 
 MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
-PARAMETERS = ANCHOR.stop  # the geometry and the anchor
+PARAMETERS = CLONE.stop  # the geometry and its clone
 
 
 @dataclass(slots=True, eq=False)
 class FloatSolution:
-    """`state` has the ambiguities in cycles, the geometry, the anchor and the vertical delays."""
+    """`state` has the ambiguities in cycles, the geometry, its clone and the vertical delays."""
 
     weighted: WeightedPair
     state: Estimate

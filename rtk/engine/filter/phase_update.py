@@ -32,7 +32,7 @@ def update_with_phases(
     tested = np.flatnonzero(unbroken)
     # Where many have jumped, the rest may agree by chance: each slip needs two spare phases.
     fewest = max(min(math.ceil((2 * len(tested) + _UNKNOWNS) / 3), len(tested)), 1)
-    used, surge = tested, 1.0
+    used, inflation = tested, 1.0
     while len(used) >= fewest:
         innovations_m, coupling, spread = project(phases.take(used), x, covariance)
         jump_m = sorted(innovations_m.tolist())[len(used) // 2]  # the clock is free to jump
@@ -47,19 +47,19 @@ def update_with_phases(
             if step_m2 > constants.DYNAMICS.slip_sigmas**2 * state.total_variance:
                 break  # each phase passes, but together they would throw the baseline far off
             kalman.update(x, covariance, *system)
-            statistics.own *= math.sqrt(surge)
-            statistics.ionosphere *= math.sqrt(surge)
+            statistics.own *= math.sqrt(inflation)
+            statistics.ionosphere *= math.sqrt(inflation)
             return statistics
         faulty = kalman.find_faults(innovations_m, whitening, constants.DYNAMICS.slip_sigmas)
         faulty[0] |= not faulty.any()
         is_many = np.count_nonzero(faulty) > max((len(used) - fewest) / 2, 1)
-        if used is tested and surge == 1 and is_many:
+        if used is tested and inflation == 1 and is_many:
             # Or all have become noisier at once, as when the rover drives under a tree.
-            surge = _allow_surge(
+            inflation = _inflate_noise(
                 phases, rows, np.median(statistics.own[used] ** 2), spread, whitening, used
             )
-            if surge > 1:
-                statistics.surges_m2 = phases["white_m2"] - weighted.variances["white_m2"]
+            if inflation > 1:
+                statistics.inflation_m2 = phases["white_m2"] - weighted.variances["white_m2"]
                 continue
         slipped, used = used[faulty], used[~faulty]
         unbroken[slipped], statistics.ionosphere[slipped] = False, 0.0
@@ -73,7 +73,7 @@ def update_with_phases(
     return statistics
 
 
-def _allow_surge(
+def _inflate_noise(
     phases: Table,
     rows: Table,
     median_square: float,
@@ -83,12 +83,12 @@ def _allow_surge(
 ) -> float:
     """Raise the white noise to what most phases show, while that still leaves a slip plain."""
     test_m2 = 1 / np.square(whitening).sum(axis=0)
-    limit_m2 = (constants.DYNAMICS.surge_cycles * rows["wavelength_m"][used]) ** 2
-    surge = min(median_square / _MEDIAN_SQUARE, float(np.median(limit_m2 / test_m2)))
-    if surge < 2:
+    limit_m2 = (constants.DYNAMICS.inflated_cycles * rows["wavelength_m"][used]) ** 2
+    inflation = min(median_square / _MEDIAN_SQUARE, float(np.median(limit_m2 / test_m2)))
+    if inflation < 2:
         return 1.0
-    phases["white_m2"][used] += np.minimum((surge - 1) * test_m2, limit_m2)
-    return surge
+    phases["white_m2"][used] += np.minimum((inflation - 1) * test_m2, limit_m2)
+    return inflation
 
 
 @matrix_kernel

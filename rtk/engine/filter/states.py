@@ -19,7 +19,7 @@ from rtk.kernels import inner_kernel, loop, matrix_kernel
 BASELINE = slice(0, 3)  # ECEF
 TROPOSPHERE = 3  # the wet delay at the zenith, rover less base
 GEOMETRY = slice(0, 4)  # both of those
-ANCHOR = slice(4, 8)  # a copy of them, made at an earlier fix
+CLONE = slice(4, 8)  # a copy of them, made at an earlier fix (stochastic cloning)
 CLOCK = 8  # of the phases, rover less base
 BASE_TROPOSPHERE = 9  # its error shows only where the two see a satellite at different elevations
 _GLOBAL_STATES = 10

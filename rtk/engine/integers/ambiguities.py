@@ -39,9 +39,7 @@ def describe(floats: FloatSolution) -> Table:
     rows, variances = weighted.pair.rows, weighted.variances
     _describe(rows, variances, floats.fixable, state.value, ambiguities)
     signals = rows, variances, floats.fixable, ambiguities
-    _add_lasting_errors(
-        *signals, floats.innovations.surges_m2, constants.HARDWARE, state.covariance
-    )
+    _add_biases(*signals, floats.innovations.inflation_m2, constants.HARDWARE, state.covariance)
     _add_displacement(rows, floats.fixable, weighted.displacement_m2, state.covariance)
     return ambiguities
 
@@ -63,21 +61,21 @@ def _describe(
         own["cycles_per_m"] = scale = 1 / row["wavelength_m"]
         own["whole"] = np.rint(values[i])
         values[i] -= own["whole"]
-        passing_m2 = variance["white_m2"] + variance["multipath_m2"] + variance["path_m2"]
-        lasting_m2 = variance["lasting_m2"] + variance["diffraction_m2"]
-        own["noise_cycles2"] = (passing_m2 + lasting_m2) * scale * scale
+        noise_m2 = variance["white_m2"] + variance["multipath_m2"] + variance["path_m2"]
+        bias_m2 = variance["bias_m2"] + variance["diffraction_m2"]
+        own["noise_cycles2"] = (noise_m2 + bias_m2) * scale * scale
         own["channel_per_m"] = 0.0
         if row["satellite"] // SYSTEM_STRIDE == _GLONASS:
             own["channel_per_m"] = scale - CARRIER_HZ[_GLONASS, row["band"]] / SPEED_OF_LIGHT_MPS
 
 
 @matrix_kernel
-def _add_lasting_errors(
+def _add_biases(
     rows: Table,
     variances: Table,
     fixable: Integers,
     ambiguities: Table,
-    surges_m2: Floats,
+    inflation_m2: Floats,
     hardware: constants.Hardware,
     covariance: Floats,
 ) -> None:
@@ -88,7 +86,7 @@ def _add_lasting_errors(
         scale = own["cycles_per_m"]
         if row["wavelength_m"] > hardware.lower_bands_m:
             rises[i] = hardware.phase_centre_m * math.sin(row["elevation_rad"]) * scale
-        covariance[i, i] += (variance["lasting_m2"] + surges_m2[fixable[i]]) * scale * scale
+        covariance[i, i] += (variance["bias_m2"] + inflation_m2[fixable[i]]) * scale * scale
         for j in range(i + 1):
             other, added = ambiguities[j], rises[i] * rises[j]
             if other["satellite"] == own["satellite"]:
@@ -106,7 +104,7 @@ def _add_lasting_errors(
 def _add_displacement(
     rows: Table, fixable: Integers, displacement_m2: float, covariance: Floats
 ) -> None:
-    """The baseline, the anchor and the ambiguities may be off together, unseen by the phases."""
+    """The baseline, its clone and the ambiguities may be off together, unseen by the phases."""
     size = len(fixable)
     shifts = np.zeros((3, size + PARAMETERS))
     for axis in range(3):

@@ -19,7 +19,7 @@ class Relative:
     reason: Shortfall | None  # None if fixed
     ambiguities: Ambiguities = Ambiguities()  # noqa: RUF009 (frozen)
     is_fixed: Mask | None = None  # for each single difference, if the epoch is fixed
-    is_anchor: bool = False  # the filter should keep a copy of this epoch's geometry
+    is_kept: bool = False  # the filter should keep a copy of this epoch's geometry
     velocity_mps: Floats | None = None
     ionosphere: IonosphereEstimate | None = None
     problem: Problem | None = None

@@ -43,13 +43,13 @@ _PASSES = 4
 _GEOMETRY = GEOMETRY.stop
 
 # One row for each satellite.
-VERDICT = np.dtype(
+SATELLITE_FIT = np.dtype(
     [
         ("first", np.int64),  # its ambiguities
         ("end", np.int64),
         ("held", np.int64),  # how many of them
-        ("is_accused", np.bool_),  # a quiet one is left out
-        ("doubt", np.float64),  # the probability that they are not as held, given the others
+        ("has_quiet_outlier", np.bool_),  # a quiet one is left out
+        ("fault_probability", np.float64),  # that they are not as held, given the others
         ("log_faulty", np.float64),  # its evidence if its path is unknown
         # The baseline without it.
         ("shift_m", np.float64, 3),
@@ -68,21 +68,27 @@ class Hypothesis:
     evidence: float
     faulty_evidence: float  # that a wrong position has on average, from agreement between bands
     variance_factor: float
-    verdicts: Table
+    fits: Table
 
 
 def list_satellites(ambiguities: Table) -> Table:
-    """`VERDICT` rows with their ambiguities filled in, the least noisy satellite first."""
-    verdicts, noises = np.zeros(len(ambiguities), VERDICT), np.zeros(len(ambiguities))
-    count = _list_satellites(ambiguities, verdicts, noises)
-    return verdicts.take(noises[:count].argsort())
+    """`SATELLITE_FIT` rows with their ambiguities filled in, the least noisy satellite first."""
+    fits, noises = np.zeros(len(ambiguities), SATELLITE_FIT), np.zeros(len(ambiguities))
+    count = _list_satellites(ambiguities, fits, noises)
+    return fits.take(noises[:count].argsort())
+
+
+def ambiguities_of(fits: Table) -> Integers:
+    """The places of these satellites' ambiguities, in their order."""
+    spans = zip(fits["first"].tolist(), fits["end"].tolist(), strict=True)
+    return np.array([k for first, end in spans for k in range(first, end)])
 
 
 def refine(
     scenario: Scenario, ambiguities: Table, satellites: Table, guess: Floats, scale: float
 ) -> Hypothesis:
     """`guess` has an integer or NaN for each ambiguity."""
-    size, verdicts, integers = len(guess), satellites.copy(), guess.copy()
+    size, fits, integers = len(guess), satellites.copy(), guess.copy()
     width = size + _GEOMETRY
     values, matrix = (
         scenario.state.value[:width].copy(),
@@ -91,26 +97,33 @@ def refine(
     members = np.zeros(GROUP_LIMIT, np.int64)
     sums = hold(values, matrix, ambiguities, integers, members)
     held = members, sums, integers
-    evidence, factor = _refine(values, matrix, ambiguities, constants.FAULTS, *held, verdicts)
+    evidence, factor = _refine(values, matrix, ambiguities, constants.FAULTS, *held, fits)
     evidence += _same_make(values, matrix, ambiguities, integers, constants.HARDWARE, scale)
-    faulty = _faulty_evidence(ambiguities, verdicts)
+    faulty = _faulty_evidence(ambiguities, fits)
     if not math.isfinite(evidence):
         raise NotPositiveError
     widening = max(factor, constants.ACCEPTANCE.least_factor / scale)
-    verdicts["growth_m2"] *= widening
+    fits["growth_m2"] *= widening
     geometry = Estimate(values[size:], matrix[size:, size:] * widening)
     return Hypothesis(
-        scenario, integers, values[:size], geometry, evidence, faulty, factor * scale, verdicts
+        scenario,
+        integers,
+        values[:size],
+        geometry,
+        evidence,
+        faulty,
+        factor * scale,
+        fits,
     )
 
 
 @matrix_loop
-def _list_satellites(ambiguities: Table, verdicts: Table, noises: Floats) -> int:
+def _list_satellites(ambiguities: Table, fits: Table, noises: Floats) -> int:
     count = 0
     for i in range(len(ambiguities)):
         if i == 0 or ambiguities[i]["satellite"] != ambiguities[i - 1]["satellite"]:
-            verdicts[count]["first"], count = i, count + 1
-        verdicts[count - 1]["end"] = i + 1
+            fits[count]["first"], count = i, count + 1
+        fits[count - 1]["end"] = i + 1
         noises[count - 1] -= 1 / ambiguities[i]["noise_cycles2"]
     return count
 
@@ -120,12 +133,12 @@ def _leave_out(
     values: Floats,
     matrix: Floats,
     integers: Floats,
-    verdict: Table,
+    fit: Table,
     own_values: Floats,
     own: Floats,
 ) -> float:
     """One satellite's bands and then the baseline, given the others. Returns the norm's change."""
-    first, count, size = verdict["first"], verdict["end"] - verdict["first"], len(integers)
+    first, count, size = fit["first"], fit["end"] - fit["first"], len(integers)
     for i in range(count + 3):
         source = first + i if i < count else size + i - count
         own_values[i] = values[source]
@@ -136,9 +149,9 @@ def _leave_out(
         if math.isfinite(integers[first + band]):
             change += sweep(own_values, own, count + 3, band, integers[first + band])[0]
     for i in range(3):
-        verdict["shift_m"][i] = own_values[count + i] - values[size + i]
+        fit["shift_m"][i] = own_values[count + i] - values[size + i]
         for j in range(3):
-            verdict["growth_m2"][i, j] = own[count + i, count + j] - matrix[size + i, size + j]
+            fit["growth_m2"][i, j] = own[count + i, count + j] - matrix[size + i, size + j]
     return change
 
 
@@ -184,21 +197,24 @@ def _refine(
     members: Integers,
     sums: Floats,
     integers: Floats,
-    verdicts: Table,
+    fits: Table,
 ) -> tuple[float, float]:
     """Iterated conditional modes. Returns the evidence and the variance factor."""
     alone = work_space()
     counts = np.zeros(KINDS)
-    shares, likelihoods = np.zeros((len(verdicts), KINDS)), np.ones((len(verdicts), KINDS))
+    shares, likelihoods = (
+        np.zeros((len(fits), KINDS)),
+        np.ones((len(fits), KINDS)),
+    )
     release_gross(values, matrix, ambiguities, members, integers, sums)
 
     freedom, alternatives = faults.scale_freedom, 0.0
     for round_ in range(_PASSES):
         alternatives, has_changed = 0.0, False
-        for index in range(len(verdicts)):
-            verdict, evidences = verdicts[index], likelihoods[index]
-            first, bands = verdict["first"], ambiguities[verdict["first"] : verdict["end"]]
-            change = _leave_out(values, matrix, integers, verdict, alone.values, alone.matrix)
+        for index in range(len(fits)):
+            fit, evidences = fits[index], likelihoods[index]
+            first, bands = fit["first"], ambiguities[fit["first"] : fit["end"]]
+            change = _leave_out(values, matrix, integers, fit, alone.values, alone.matrix)
             count, held = len(bands), sums[HELD]
             for band in range(count):
                 is_held = math.isfinite(integers[first + band])
@@ -215,7 +231,7 @@ def _refine(
                 evidences[kind] = (
                     weigh_kind(alone, bands, kind, factor, 0.0)[0] if is_tried else 0.0
                 )
-            others = len(verdicts) - 1
+            others = len(fits) - 1
             total, prior = share_faults(
                 bands, sound, evidences, others, faults, shares[index], counts
             )
@@ -223,13 +239,13 @@ def _refine(
             share = prior * best_weight / total
             is_clear = share >= faults.least_share
             alternatives += math.log(total / density if is_clear else total)
-            verdict["doubt"], verdict["log_faulty"] = 1 - share, math.log(evidences[PATH])
-            verdict["held"], verdict["is_accused"] = 0, False
+            fit["fault_probability"], fit["log_faulty"] = 1 - share, math.log(evidences[PATH])
+            fit["held"], fit["has_quiet_outlier"] = 0, False
             for band in range(count):
                 k, integer = first + band, alone.best[0, band] if is_clear else math.nan
-                verdict["held"] += math.isfinite(integer)
+                fit["held"] += math.isfinite(integer)
                 is_quiet = bands[band]["noise_cycles2"] < faults.quiet_cycles**2
-                verdict["is_accused"] |= is_quiet and math.isnan(integer)
+                fit["has_quiet_outlier"] |= is_quiet and math.isnan(integer)
                 if integer == integers[k] or (math.isnan(integer) and math.isnan(integers[k])):
                     continue
                 for toggled in (integers[k], integer):
@@ -248,12 +264,12 @@ def _refine(
 
 
 @matrix_loop
-def _faulty_evidence(ambiguities: Table, verdicts: Table) -> float:
+def _faulty_evidence(ambiguities: Table, fits: Table) -> float:
     faulty = 0.0
-    for verdict in verdicts:
+    for fit in fits:
         # One satellite's worth of each system's agreement goes into the offsets between its bands.
-        system, peers = ambiguities[verdict["first"]]["satellite"] // SYSTEM_STRIDE, 0
-        for other in verdicts:
+        system, peers = ambiguities[fit["first"]]["satellite"] // SYSTEM_STRIDE, 0
+        for other in fits:
             peers += ambiguities[other["first"]]["satellite"] // SYSTEM_STRIDE == system
-        faulty += verdict["log_faulty"] * (1 - 1 / peers)
+        faulty += fit["log_faulty"] * (1 - 1 / peers)
     return faulty

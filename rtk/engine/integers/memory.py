@@ -13,7 +13,7 @@ from rtk.engine.integers.scenarios import Problem
 from rtk.gnss.arrays import Floats, Table
 from rtk.kernels import inner_kernel, kernel, loop
 
-_SIGNAL = np.dtype([("integer", np.float64), ("arc", np.int64), ("tenure_s", np.float64)])
+_SIGNAL = np.dtype([("integer", np.float64), ("arc", np.int64), ("held_s", np.float64)])
 _SHARE_IN_COMMON = 0.8
 
 
@@ -26,11 +26,11 @@ class Persistence(NamedTuple):
 
 class Memory:
     def __init__(self) -> None:
-        self.anchor: Estimate | None = None  # the geometry at the last fix
+        self.earlier_fix: Estimate | None = None  # the geometry at the last fix
         self.level = 0  # of the ionosphere, at that fix
         self.scale = 1.0  # the variance factor that fixes have shown
         self.margin = 0.0  # of the last best evidence over that of a wrong position
-        self.anchor_missed = 0.0  # about what the anchor would have added to that
+        self.missed_gain = 0.0  # about what the earlier fix would have added to that
         self.persistence = Persistence()
         self._signals = np.zeros(SIGNAL_KEYS, _SIGNAL)
         self._time_s, self._span_s = -math.inf, 0.0
@@ -39,10 +39,10 @@ class Memory:
         """The last integers, NaN where unknown. Lowers the outlier odds of those long held."""
         self._span_s = min(time_s - self._time_s, constants.MEMORY.longest_step_s)
         self._time_s, integers = time_s, np.empty(len(ambiguities))
-        if self.anchor:
-            # What misleads the float baseline also misleads its way from the anchor.
+        if self.earlier_fix:
+            # What misleads the float baseline also misleads its way from the earlier fix.
             strayed_m2 = displacement_m2 * self._span_s / constants.MEMORY.displacement_s
-            self.anchor.covariance[:3, :3] += strayed_m2 * np.eye(3)
+            self.earlier_fix.covariance[:3, :3] += strayed_m2 * np.eye(3)
         _recall(self._signals, constants.MEMORY, ambiguities, integers)
         return integers
 
@@ -52,12 +52,12 @@ class Memory:
         self._signals["arc"] = 0  # older integers have other offsets in their groups
         _keep(problem.ambiguities, best.integers, self._signals)
         self.persistence, self.margin = Persistence(), best.evidence - best.faulty_evidence
-        self.anchor_missed = 0.0 if best.scenario.is_anchored else memory.anchor_gain
+        self.missed_gain = 0.0 if best.scenario.uses_earlier_fix else memory.earlier_fix_gain
         if log_odds is not None:
             news = min(log_odds, memory.persistence_max - 1)
 
-            def gathered(odds: float, looks: float, lasting_s: float) -> float:
-                odds += (looks * news - odds) * min(self._span_s / lasting_s, 0.5)
+            def gathered(odds: float, looks: float, memory_s: float) -> float:
+                odds += (looks * news - odds) * min(self._span_s / memory_s, 0.5)
                 return min(max(odds, 0.0), memory.persistence_max)
 
             # A second look tells no more until the error has changed. The ionosphere changes
@@ -67,22 +67,20 @@ class Memory:
             looks += share * (memory.ionosphere_looks - looks)
             near = gathered(before.near, looks, memory.persistence_s + share * memory.ionosphere_s)
             self.persistence = Persistence(near, max(far, near))
-        if self.anchor is None:
+        if self.earlier_fix is None:
             self.level = best.scenario.level
 
     def believe(self, ambiguities: Table, best: Hypothesis, geometry: Estimate) -> bool:
-        """Learn from integers that passed. True if the geometry is the new anchor."""
+        """Learn from integers that passed. True if the geometry is the new earlier fix."""
         memory, scenario = constants.MEMORY, best.scenario
-        self._signals["tenure_s"][ambiguities["key"]] += self._span_s
+        self._signals["held_s"][ambiguities["key"]] += self._span_s
         self.scale += (best.variance_factor - self.scale) * min(self._span_s / memory.scale_s, 0.5)
         self.scale, self.level = max(self.scale, memory.least_scale), scenario.level
-        anchor = Estimate(geometry.value, geometry.covariance * memory.anchor_inflation)
-        if (
-            scenario.is_anchored
-            and anchor.total_variance >= memory.anchor_renewal * scenario.geometry.total_variance
-        ):
+        earlier_fix = Estimate(geometry.value, geometry.covariance * memory.earlier_fix_inflation)
+        limit_m2 = memory.earlier_fix_renewal * scenario.geometry.total_variance
+        if scenario.uses_earlier_fix and earlier_fix.total_variance >= limit_m2:
             return False
-        self.anchor = anchor
+        self.earlier_fix = earlier_fix
         return True
 
 
@@ -117,11 +115,9 @@ def _recall(signals: Table, memory: constants.Memory, ambiguities: Table, intege
         own, past = ambiguities[i], signals[ambiguities[i]["key"]]
         integers[i] = past["integer"] - own["whole"] if past["arc"] == own["arc"] else math.nan
         if math.isnan(integers[i]):
-            past["tenure_s"] = 0.0
+            past["held_s"] = 0.0
         quietness = 1 / (1 + own["noise_cycles2"] / memory.quiet_cycles**2) ** 2
-        own["outlier"] /= 1 + quietness * min(
-            past["tenure_s"] / memory.tenure_s, memory.tenure_limit
-        )
+        own["outlier"] /= 1 + quietness * min(past["held_s"] / memory.held_s, memory.held_limit)
     _centre(integers, ambiguities)
 
 

@@ -46,20 +46,20 @@ class Mixture:
 def moments(components: Table) -> Estimate:
     """The mean, which is the best integer equivariant estimate (Teunissen 2003), and its spread."""
     mean = Estimate(np.zeros(3), np.zeros((3, 3)))
-    _moments(components, constants.ACCEPTANCE.float_temper, mean.value, mean.covariance)
+    _moments(components, constants.ACCEPTANCE.float_odds_power, mean.value, mean.covariance)
     return mean
 
 
 @loop
-def _moments(components: Table, temper: float, mean_m: Floats, covariance: Floats) -> None:
+def _moments(components: Table, temperature: float, mean_m: Floats, covariance: Floats) -> None:
     total = 0.0
     for component in components:
-        total += component["weight"] ** temper
+        total += component["weight"] ** temperature
         for i in range(3):
             mean_m[i] += component["weight"] * component["mean_m"][i]
     for component in components:
         # Short of a fix, the odds are not to be trusted to the last digit.
-        weight, own_m = component["weight"] ** temper / total, component["mean_m"]
+        weight, own_m = component["weight"] ** temperature / total, component["mean_m"]
         for i in range(3):
             for j in range(3):
                 apart_m2 = (own_m[i] - mean_m[i]) * (own_m[j] - mean_m[j])

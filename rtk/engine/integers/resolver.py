@@ -1,6 +1,6 @@
 """The fifth stage: from the float solution to a baseline, fixed if the risk allows.
 
-While a fix holds, only its integers are refined and validated again. An audit searches all
+While a fix holds, only its integers are refined and validated again. A full search takes all
 scenarios anew: every few seconds, and in each epoch that has no fix.
 """
 
@@ -13,12 +13,12 @@ from rtk.engine.constants import integers as constants
 from rtk.engine.filter.float_solution import FloatSolution
 from rtk.engine.integers.averaging import StaticAverage
 from rtk.engine.integers.baseline import Relative
-from rtk.engine.integers.contest import Contest
 from rtk.engine.integers.geostationary import HalfCycles
 from rtk.engine.integers.memory import Memory
 from rtk.engine.integers.posterior import Mixture
+from rtk.engine.integers.ranking import HypothesisSet
 from rtk.engine.integers.scenarios import Problem, Scenario
-from rtk.engine.integers.separation import Standing, separate
+from rtk.engine.integers.separation import Separation, separate
 from rtk.engine.integers.validation import Decision, Differenced, Validator
 from rtk.engine.pairing.differences import count_satellites
 from rtk.engine.settings import Settings
@@ -39,7 +39,7 @@ class Resolver:
         self._average = StaticAverage()
         self._random = np.random.default_rng(0)
         self._last_fix: Decision | None = None  # if the last epoch was one
-        self._audited_s, self._unaudited = -math.inf, 0
+        self._searched_s, self._unsearched = -math.inf, 0
 
     def resolve(self, floats: FloatSolution) -> Relative | None:
         rows, code = floats.weighted.pair.rows, floats.weighted.code
@@ -48,7 +48,7 @@ class Resolver:
             return Relative.of(Fix.DIFFERENTIAL, code, Shortfall.NO_PHASE) if code else None
         self._half_cycles.correct(floats)
         problem = Problem(floats)
-        fixable = Differenced.of(problem, problem.ambiguities["whole"].copy())
+        fixable = Differenced.of(problem)
         if self._settings.estimator == "none":
             relative = self._leave_float(problem, Shortfall.FIXING_OFF)
         elif fixable.pairs < constants.ACCEPTANCE.fewest_pairs:
@@ -56,7 +56,7 @@ class Resolver:
         else:
             time_s = floats.weighted.pair.time_ns / SECOND_NS
             last = self._memory.recall(problem.ambiguities, time_s, floats.weighted.displacement_m2)
-            relative = self._track(problem, last, time_s) or self._audit(problem, last, time_s)
+            relative = self._track(problem, last, time_s) or self._search_all(problem, last, time_s)
         relative.ambiguities = replace(relative.ambiguities, total=fixable.count)
         relative.velocity_mps, relative.problem = floats.velocity_mps, problem
         return relative if code or relative.fix is Fix.FIXED else None
@@ -72,99 +72,98 @@ class Resolver:
         return relative
 
     def _track(self, problem: Problem, last: Floats, time_s: float) -> Relative | None:
-        """The fix, if the last integers still pass and no audit is due."""
+        """The fix, if the last integers still pass and no full search is due."""
         search, memory = constants.SEARCH, self._memory
-        self._unaudited += 1
+        self._unsearched += 1
         is_sure = memory.margin >= search.sure_log_odds
-        waited = min(
-            (time_s - self._audited_s) / search.audit_s, self._unaudited / search.audit_epochs
-        )
-        is_due = waited >= (search.sure_audits if is_sure else 1)
-        if is_due or memory.margin < search.weak_log_odds or not (self._last_fix and memory.anchor):
+        waited_s, epochs = time_s - self._searched_s, self._unsearched
+        intervals = min(waited_s / search.full_search_s, epochs / search.full_search_epochs)
+        is_due = intervals >= (search.sure_intervals if is_sure else 1)
+        is_weak = memory.margin < search.weak_log_odds
+        if is_due or is_weak or not (self._last_fix and memory.earlier_fix):
             return None
         scenario = problem.at_level(memory.level)
-        if memory.margin < search.sure_log_odds - memory.anchor_missed:
-            scenario = scenario.anchored(memory.anchor)
-        contest = self._contest(problem)
-        contest.enter(scenario, last)
-        standing = separate(problem, contest.rank(last, memory.persistence))
-        has_worsened = standing.best.variance_factor > search.audit_factor * memory.scale
-        if has_worsened or not standing.ranking.continues:
+        if memory.margin < search.sure_log_odds - memory.missed_gain:
+            scenario = scenario.given_earlier_fix(memory.earlier_fix)
+        hypotheses = self._no_hypotheses(problem)
+        hypotheses.add(scenario, last)
+        separation = separate(problem, hypotheses.rank(last, memory.persistence))
+        has_worsened = separation.best.variance_factor > search.full_search_factor * memory.scale
+        if has_worsened or not separation.ranking.continues:
             return None
-        decision = self._validator.decide(problem, standing, self._last_fix, is_audit=False)
-        return None if decision.reason else self._conclude(problem, standing, decision)
+        decision = self._validator.decide(problem, separation, self._last_fix, is_full_search=False)
+        return None if decision.reason else self._conclude(problem, separation, decision)
 
-    def _audit(self, problem: Problem, last: Floats, time_s: float) -> Relative:
-        self._audited_s, self._unaudited = time_s, 0
-        contest, memory = self._contest(problem), self._memory
-        handicaps = contest.handicaps(np.isnan(last) & bool(self._last_fix))
+    def _search_all(self, problem: Problem, last: Floats, time_s: float) -> Relative:
+        self._searched_s, self._unsearched = time_s, 0
+        hypotheses, memory = self._no_hypotheses(problem), self._memory
+        rank_offsets = hypotheses.rank_offsets(np.isnan(last) & bool(self._last_fix))
         scenarios = problem.likely_scenarios()
         likeliest = scenarios[0]
-        if memory.anchor:
+        if memory.earlier_fix:
             for scenario in scenarios.copy():
                 if scenario.level == memory.level:
-                    scenarios.append(scenario.anchored(memory.anchor))
+                    scenarios.append(scenario.given_earlier_fix(memory.earlier_fix))
                 elif self._last_fix or abs(scenario.level - memory.level) == 1:
-                    contest.enter(scenario.anchored(memory.anchor), last)
-        searches = [contest.search(scenario, handicaps) for scenario in scenarios]
+                    hypotheses.add(scenario.given_earlier_fix(memory.earlier_fix), last)
+        searches = [hypotheses.search(scenario, rank_offsets) for scenario in scenarios]
         for scenario in scenarios:
             if scenario.level in (likeliest.level, memory.level):
-                self._search_further(contest, scenario, last)
-        noise_cycles2 = np.median(problem.ambiguities["noise_cycles2"])
-        if not self._last_fix and noise_cycles2 < constants.FAULTS.quiet_cycles**2:
-            contest.search(likeliest, handicaps, halves=True)
-        contest.refine_proposals()
-        self._hear_appeals(contest, problem)
+                self._search_further(hypotheses, scenario, last)
+        if not self._last_fix and problem.typical_noise_cycles < constants.FAULTS.quiet_cycles:
+            hypotheses.search(likeliest, rank_offsets, halves=True)
+        hypotheses.refine_candidates()
+        self._search_from_outliers(hypotheses, problem)
 
-        standing = separate(problem, contest.rank(last, memory.persistence))
-        decision = self._validator.decide(problem, standing, self._last_fix, is_audit=True)
-        relative = self._conclude(problem, standing, decision)
+        separation = separate(problem, hypotheses.rank(last, memory.persistence))
+        decision = self._validator.decide(problem, separation, self._last_fix, is_full_search=True)
+        relative = self._conclude(problem, separation, decision)
         if decision.test is None:
             relative.ambiguities = _figures(0, *searches[0].figures())
         if relative.ionosphere:
-            integers = standing.best.integers if decision.believes_integers else None
+            integers = separation.best.integers if decision.believes_integers else None
             relative.ionosphere.log_likelihoods = problem.compare_levels(integers)
         return relative
 
-    def _search_further(self, contest: Contest, scenario: Scenario, last: Floats) -> None:
+    def _search_further(self, hypotheses: HypothesisSet, scenario: Scenario, last: Floats) -> None:
         """The last integers, and cores of other satellites in case the quietest hold a fault."""
         if np.isfinite(last).any():
-            contest.enter(scenario, last)
-        count = contest.satellite_count
+            hypotheses.add(scenario, last)
+        count = hypotheses.satellite_count
         if count > 2 * constants.ACCEPTANCE.fewest_pairs:
             for _ in range(constants.SEARCH.cores - 1):
-                contest.search(scenario, self._random.uniform(0, count, count))
+                hypotheses.search(scenario, self._random.uniform(0, count, count))
 
-    def _hear_appeals(self, contest: Contest, problem: Problem) -> None:
-        """A leader that leaves out quiet satellites may have the wrong ones. Start from those."""
-        search, count = constants.SEARCH, contest.satellite_count
-        for _ in range(search.appeals):
-            leader = contest.leader
-            accused = leader.verdicts["is_accused"]
-            if np.count_nonzero(accused) < 2:
+    def _search_from_outliers(self, hypotheses: HypothesisSet, problem: Problem) -> None:
+        """If the best leaves out quiet satellites, it may be the others that are faulty."""
+        search, count = constants.SEARCH, hypotheses.satellite_count
+        for _ in range(search.retries):
+            best = hypotheses.best
+            suspects = best.fits["has_quiet_outlier"]
+            if np.count_nonzero(suspects) < 2:
                 return
-            scenario = problem.at_level(leader.scenario.level)
-            for k in range(search.appeal_cores):
-                handicaps = self._random.uniform(0, count, count) - accused * count * 2 / 3
-                contest.search(scenario, handicaps, halves=k % 2 == 1)
-            contest.refine_proposals(only_new=True)
-            if contest.leader is leader:
+            scenario = problem.at_level(best.scenario.level)
+            for k in range(search.retry_cores):
+                rank_offsets = self._random.uniform(0, count, count) - suspects * count * 2 / 3
+                hypotheses.search(scenario, rank_offsets, halves=k % 2 == 1)
+            hypotheses.refine_candidates(only_new=True)
+            if hypotheses.best is best:
                 return
 
-    def _contest(self, problem: Problem) -> Contest:
-        return Contest(problem, self._settings.baseline_length_m, self._memory.scale)
+    def _no_hypotheses(self, problem: Problem) -> HypothesisSet:
+        return HypothesisSet(problem, self._settings.baseline_length_m, self._memory.scale)
 
-    def _conclude(self, problem: Problem, standing: Standing, decision: Decision) -> Relative:
-        memory, best = self._memory, standing.best
+    def _conclude(self, problem: Problem, separation: Separation, decision: Decision) -> Relative:
+        memory, best = self._memory, separation.best
         if decision.reason:
-            baseline = standing.unfixed()
-            errors = Mixture(standing.components, baseline.value)
+            baseline = separation.unfixed()
+            errors = Mixture(separation.components, baseline.value)
             relative = Relative(Fix.FLOAT, baseline, errors, decision.reason)
         else:
-            baseline = standing.fixed.head(3)
+            baseline = separation.fixed.head(3)
             if self._settings.mode == "static":
                 baseline = self._average.add(problem.floats.weighted.pair.time_ns, baseline)
-            errors = Mixture(standing.components, baseline.value)
+            errors = Mixture(separation.components, baseline.value)
             relative = Relative(Fix.FIXED, baseline, errors, None, is_fixed=decision.held.is_member)
         if test := decision.test:
             count = 0 if decision.reason else decision.held.count
@@ -172,10 +171,10 @@ class Resolver:
         relative.ionosphere = problem.ionosphere(best.scenario.level)
 
         self._last_fix = None if decision.reason else decision
-        ranking = standing.ranking
+        ranking = separation.ranking
         memory.keep(problem, best, ranking.own_log_odds if ranking.continues else None)
         if decision.believes_integers:
-            relative.is_anchor = memory.believe(problem.ambiguities, best, standing.fixed)
+            relative.is_kept = memory.believe(problem.ambiguities, best, separation.fixed)
             self._half_cycles.learn(problem, best)
         return relative
 

@@ -1,9 +1,10 @@
-"""The float solution under each assumption that is weighed: an ionosphere level, and the anchor.
+"""The float solution under each assumption that is weighed: an ionosphere level, an earlier fix.
 
 The filter holds the ionosphere's delays with a wide prior. A level narrows them as an observation
 of zero would, which is the ionosphere-weighted model (Odijk 2000).
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from rtk.engine.constants import errors as error_constants
 from rtk.engine.constants import integers as constants
 from rtk.engine.errors.ionosphere import IonosphereEstimate
 from rtk.engine.filter.float_solution import PARAMETERS, FloatSolution
-from rtk.engine.filter.states import ANCHOR, GEOMETRY
+from rtk.engine.filter.states import CLONE, GEOMETRY
 from rtk.engine.integers.ambiguities import describe, held_at
 from rtk.engine.integers.double_differences import double_differences
 from rtk.gnss.arrays import Floats
@@ -28,7 +29,7 @@ class Scenario:
     size: int  # the number of ambiguities
     level: int
     log_prior: float = 0.0
-    is_anchored: bool = False
+    uses_earlier_fix: bool = False
 
     @property
     def geometry(self) -> Estimate:
@@ -39,16 +40,16 @@ class Scenario:
         state = self.state.head(self.size + GEOMETRY.stop)
         return kalman.observed(state, *held_at(integers)).tail(self.size)
 
-    def anchored(self, anchor: Estimate) -> "Scenario":
-        """The same, if the geometry was `anchor` when the filter copied it."""
+    def given_earlier_fix(self, earlier_fix: Estimate) -> "Scenario":
+        """The same, if the geometry was `earlier_fix` when the filter copied it."""
         memory, state = constants.MEMORY, self.state.head(self.size + PARAMETERS)
-        part = slice(self.size + ANCHOR.start, self.size + ANCHOR.stop)
-        whitening = kalman.whitener(state.covariance[part, part] + anchor.covariance)
-        white = whitening @ (anchor.value - state.value[part])
-        surprise = max(float(white @ white) - memory.anchor_surprise, 0.0)
-        log_prior = self.log_prior + memory.anchor_credit - surprise / 2
+        part = slice(self.size + CLONE.start, self.size + CLONE.stop)
+        whitening = kalman.whitener(state.covariance[part, part] + earlier_fix.covariance)
+        white = whitening @ (earlier_fix.value - state.value[part])
+        surprise = max(float(white @ white) - memory.earlier_fix_chi2, 0.0)
+        log_prior = self.log_prior + memory.earlier_fix_log_odds - surprise / 2
         return Scenario(
-            kalman.observed(state, part, anchor), self.size, self.level, log_prior, True
+            kalman.observed(state, part, earlier_fix), self.size, self.level, log_prior, True
         )
 
 
@@ -95,8 +96,16 @@ class Problem:
         if not len(self._wandered_m2):
             return 0.0
         delay_m2 = float(np.exp(self._levels.log_beliefs) @ self._levels.sigmas_m**2)
-        noises_m2 = self.ambiguities["noise_cycles2"] / self.ambiguities["cycles_per_m"] ** 2
-        return delay_m2 / (delay_m2 + float(sorted(noises_m2.tolist())[self.size // 2]))
+        return delay_m2 / (delay_m2 + self.typical_noise_m**2)
+
+    @property
+    def typical_noise_cycles(self) -> float:
+        return math.sqrt(_median(self.ambiguities["noise_cycles2"]))
+
+    @property
+    def typical_noise_m(self) -> float:
+        own = self.ambiguities
+        return math.sqrt(_median(own["noise_cycles2"] / own["cycles_per_m"] ** 2))
 
     def delay_sigma_m(self, level: int) -> float:
         return float(self._levels.sigmas_m.item(level)) if len(self._wandered_m2) else 0.0
@@ -140,7 +149,7 @@ class Problem:
         # Multipath that differs between the bands looks like a delay.
         own = variances.take(self.floats.delayed)
         mimic_m2 = atmosphere.mimic_m**2 + atmosphere.mimic_share * (
-            own["multipath_m2"] + own["lasting_m2"]
+            own["multipath_m2"] + own["bias_m2"]
         )
         # Where the data say nothing, the two covariances are the same and no level gains.
         unknown_m2 = np.maximum(delays.covariance.diagonal(), self._levels.widest_m2) + mimic_m2
@@ -154,3 +163,8 @@ class Problem:
             )
             likelihoods[level] = np.log(whitening.diagonal()).sum() + (widest - white @ white) / 2
         return likelihoods
+
+
+def _median(values: Floats) -> float:
+    """Many times quicker than numpy's, for so few."""
+    return float(sorted(values.tolist())[len(values) // 2]) if len(values) else 0.0

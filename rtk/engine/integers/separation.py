@@ -7,21 +7,21 @@ import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants import integers as constants
-from rtk.engine.integers.contest import Ranking
 from rtk.engine.integers.hypotheses import Hypothesis
 from rtk.engine.integers.posterior import COMPONENT, Mixture, moments
+from rtk.engine.integers.ranking import Ranking
 from rtk.engine.integers.scenarios import Problem
 from rtk.gnss.arrays import Floats, Table
 from rtk.kernels import loop
 
 
 @dataclass(slots=True, eq=False)
-class Standing:
+class Separation:
     ranking: Ranking
-    fixed: Estimate  # the geometry by the best hypothesis, with the doubts about its satellites
+    fixed: Estimate  # the geometry by the best hypothesis, widened for satellites' faults
     components: Table  # those of the ranking, and one for each satellite left out
-    doubt_m2: Floats  # what the doubts add to the baseline's covariance
-    jolt_m2: float
+    fault_m2: Floats  # what those faults add to the baseline's covariance
+    antenna_shift_m2: float
 
     @property
     def best(self) -> Hypothesis:
@@ -34,8 +34,8 @@ class Standing:
     def unfixed(self) -> Estimate:
         """The baseline over all hypotheses."""
         mean = moments(self.ranking.components)
-        mean.covariance += self.doubt_m2 * self.ranking.components["weight"].max()
-        mean.covariance += self.jolt_m2 * np.eye(3)
+        mean.covariance += self.fault_m2 * self.ranking.components["weight"].max()
+        mean.covariance += self.antenna_shift_m2 * np.eye(3)
         return mean
 
 
@@ -44,48 +44,48 @@ def failure_radius_m(geometry: Estimate) -> float:
     return max(acceptance.radius_m, acceptance.radius_sigmas * math.sqrt(geometry.total_variance))
 
 
-def separate(problem: Problem, ranking: Ranking) -> Standing:
+def separate(problem: Problem, ranking: Ranking) -> Separation:
     best, ranked = ranking.best, ranking.components
-    if best.scenario.is_anchored:
-        # The anchor helps to choose integers. The position is this epoch's alone.
+    if best.scenario.uses_earlier_fix:
+        # The earlier_fix helps to choose integers. The position is this epoch's alone.
         fixed = problem.at_level(best.scenario.level).given(best.integers)
         fixed.covariance *= max(best.variance_factor, constants.ACCEPTANCE.least_factor)
     else:
         fixed = Estimate(best.geometry.value, best.geometry.covariance.copy())
-    components = np.empty(len(ranked) + np.count_nonzero(best.verdicts["held"]), COMPONENT)
-    doubt_m2, jolt_m2 = np.zeros((3, 3)), problem.floats.weighted.jolt_m2
-    _separate(ranked, best.verdicts, jolt_m2, fixed.covariance, doubt_m2, components)
-    return Standing(ranking, fixed, components, doubt_m2, jolt_m2)
+    components = np.empty(len(ranked) + np.count_nonzero(best.fits["held"]), COMPONENT)
+    fault_m2, antenna_shift_m2 = np.zeros((3, 3)), problem.floats.weighted.antenna_shift_m2
+    _separate(ranked, best.fits, antenna_shift_m2, fixed.covariance, fault_m2, components)
+    return Separation(ranking, fixed, components, fault_m2, antenna_shift_m2)
 
 
 @loop
 def _separate(
     ranked: Table,
-    verdicts: Table,
-    jolt_m2: float,
+    fits: Table,
+    antenna_shift_m2: float,
     covariance: Floats,
-    doubt_m2: Floats,
+    fault_m2: Floats,
     components: Table,
 ) -> None:
-    """Fill `components` and `doubt_m2`, and widen the fixed `covariance`."""
+    """Fill `components` and `fault_m2`, and widen the fixed `covariance`."""
     best, count, heaviest = ranked[0], len(ranked), 0.0
     for k in range(count):
         components[k], heaviest = ranked[k], max(heaviest, ranked[k]["weight"])
-    for verdict in verdicts:
-        if not verdict["held"]:
+    for fit in fits:
+        if not fit["held"]:
             continue
-        without, shift_m, count = components[count], verdict["shift_m"], count + 1
-        without["weight"] = verdict["doubt"] * heaviest
+        without, shift_m, count = components[count], fit["shift_m"], count + 1
+        without["weight"] = fit["fault_probability"] * heaviest
         for i in range(3):
             without["mean_m"][i] = best["mean_m"][i] + shift_m[i]
             for j in range(3):
-                growth_m2 = verdict["growth_m2"][i, j]
+                growth_m2 = fit["growth_m2"][i, j]
                 without["covariance"][i, j] = best["covariance"][i, j] + growth_m2
-                doubt_m2[i, j] += verdict["doubt"] * (growth_m2 + shift_m[i] * shift_m[j])
+                fault_m2[i, j] += fit["fault_probability"] * (growth_m2 + shift_m[i] * shift_m[j])
     for i in range(3):
         for j in range(3):
             components[0]["covariance"][i, j] = covariance[i, j]
-            covariance[i, j] += doubt_m2[i, j]
-        covariance[i, i] += jolt_m2
+            covariance[i, j] += fault_m2[i, j]
+        covariance[i, i] += antenna_shift_m2
         for component in components:
-            component["covariance"][i, i] += jolt_m2
+            component["covariance"][i, i] += antenna_shift_m2

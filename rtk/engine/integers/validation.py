@@ -11,9 +11,9 @@ from rtk.ambiguity.resolution import Context, Method, Resolution, resolve_basis,
 from rtk.engine.algebra.kalman import NotPositiveError
 from rtk.engine.constants import integers as constants
 from rtk.engine.integers.double_differences import double_differences
-from rtk.engine.integers.hypotheses import Hypothesis
+from rtk.engine.integers.hypotheses import Hypothesis, ambiguities_of
 from rtk.engine.integers.scenarios import Problem
-from rtk.engine.integers.separation import Standing, failure_radius_m
+from rtk.engine.integers.separation import Separation, failure_radius_m
 from rtk.engine.settings import Settings
 from rtk.engine.shortfall import Shortfall
 from rtk.gnss.arrays import Floats, Integers, Mask, Table
@@ -30,8 +30,9 @@ class Differenced:
     pairs: int  # of satellites within a system, and independent
 
     @classmethod
-    def of(cls, problem: Problem, integers: Floats) -> "Differenced":
-        floats = problem.floats
+    def of(cls, problem: Problem, integers: Floats | None = None) -> "Differenced":
+        """Of those whose `integers` are not NaN, or of all."""
+        floats, integers = problem.floats, np.zeros(problem.size) if integers is None else integers
         is_member = np.zeros(len(floats.weighted.pair.rows), np.bool_)
         return cls(is_member, *_count(problem.ambiguities, floats.fixable, integers, is_member))
 
@@ -58,12 +59,17 @@ class Validator:
         )
 
     def decide(
-        self, problem: Problem, standing: Standing, last: Decision | None, *, is_audit: bool
+        self,
+        problem: Problem,
+        separation: Separation,
+        last: Decision | None,
+        *,
+        is_full_search: bool,
     ) -> Decision:
         """`last` is the previous epoch's, if that was a fix."""
-        acceptance, best, method = constants.ACCEPTANCE, standing.best, self._method
+        acceptance, best, method = constants.ACCEPTANCE, separation.best, self._method
         held = Differenced.of(problem, best.integers)
-        sigma_m = math.sqrt(standing.fixed.total_variance)
+        sigma_m = math.sqrt(separation.fixed.total_variance)
         if method.estimator == "bie":
             return Decision(Shortfall.FIXING_OFF, held)
         if held.pairs < acceptance.fewest_pairs or best.evidence < best.faulty_evidence:
@@ -73,7 +79,7 @@ class Validator:
                 and best.variance_factor < constants.FAULTS.largest_factor
             )
             return Decision(Shortfall.RIVAL if fits else Shortfall.MISFIT, held)
-        if standing.about_fixed.risk(failure_radius_m(standing.fixed)) > method.failure_rate:
+        if separation.about_fixed.risk(failure_radius_m(separation.fixed)) > method.failure_rate:
             return Decision(Shortfall.RIVAL, held)
         if self._length_m:
             misfit_m = abs(math.hypot(*best.geometry.value[:3].tolist()) - self._length_m)
@@ -81,8 +87,8 @@ class Validator:
                 return Decision(Shortfall.WRONG_LENGTH, held)
 
         # The test admits integers, and only a critical value of the user's own also ends them.
-        is_holding = last and standing.ranking.continues and method.critical_value is None
-        if last and is_holding and not is_audit and held.count == last.held.count:
+        is_holding = last and separation.ranking.continues and method.critical_value is None
+        if last and is_holding and not is_full_search and held.count == last.held.count:
             test = last.test
         else:
             test, agrees = _run_method(best, problem.ambiguities, method)
@@ -96,10 +102,8 @@ class Validator:
 
 def _run_method(best: Hypothesis, ambiguities: Table, method: Method) -> tuple[Resolution, bool]:
     """Resolve the best of the held ambiguities anew. Also says if the integers are the same."""
-    verdicts = best.verdicts.take(best.verdicts["doubt"].argsort(kind="stable"))
-    is_held = np.isfinite(best.integers).tolist()
-    spans = verdicts[["first", "end"]].tolist()
-    chosen = np.array([k for first, end in spans for k in range(first, end) if is_held[k]])
+    order = ambiguities_of(best.fits.take(best.fits["fault_probability"].argsort(kind="stable")))
+    chosen = order[np.isfinite(best.integers[order])]
     state, factor = best.scenario.state, best.variance_factor
     doubles = double_differences(state, ambiguities, chosen, constants.SEARCH.core_with_ionosphere)
     members, pivots = doubles.members, doubles.pivots

@@ -29,19 +29,19 @@ class Watch:
         self.latest: Residuals | None = None
         self.origin: Residuals | None = None  # from which the latest step was measured
         self._last: Residuals | None = None  # the latest, unless that has lost messages
-        self._anchor: Residuals | None = None  # where the trends last learnt
+        self._reference: Residuals | None = None  # where the trends last learnt
         self._misplaced_m = 0.0
         self._was_broken = False
 
     def settle(self, place: Place, epoch: TrackedEpoch, misplaced_m: float) -> None:
         """Go on from this epoch at another place, which the code finds so far from the truth."""
         self.trends.doubt(max(misplaced_m, self._misplaced_m))
-        self.latest = self._last = self._anchor = self._residuals(place, epoch)
+        self.latest = self._last = self._reference = self._residuals(place, epoch)
         self._misplaced_m = misplaced_m
 
     def follow(self, epoch: TrackedEpoch) -> Step:
-        """The step since the last epoch, or since the anchor if the base is creeping."""
-        if self._last is None or self._anchor is None:
+        """The step since the last epoch, or since the reference if the base is creeping."""
+        if self._last is None or self._reference is None:
             return Step()
         last = self.origin = self._model.refreshed(self._last)
         now = self.latest = self._residuals(last.place, epoch)
@@ -54,9 +54,9 @@ class Watch:
             step = replace(step, is_broken=is_broken and not self._was_broken)
         self._was_broken = is_broken
         if not (step.is_broken or step.has_moved):
-            step = self._learn(self._anchor, now) or step
+            step = self._learn(self._reference, now) or step
         if step.is_broken or step.has_moved or gap_ns < 0:
-            self._last = self._anchor = now
+            self._last = self._reference = now
         elif len(now.rows) >= COMPLETE_SHARE * len(last.rows) or gap_ns > COMPLETE_WITHIN_NS:
             self._last = now
         else:
@@ -73,19 +73,19 @@ class Watch:
         chosen: Integers = satellites[np.abs(self.trends.table["rate_mps"][satellites]) > limit_mps]
         return chosen if 4 * len(chosen) < len(satellites) else chosen[:0]
 
-    def _learn(self, anchor: Residuals, now: Residuals) -> Step | None:
-        """Returns the step since the anchor if that is a move, which must teach nothing."""
-        span_ns = now.time_ns - anchor.time_ns
+    def _learn(self, reference: Residuals, now: Residuals) -> Step | None:
+        """Returns the step since the reference if that is a move, which must teach nothing."""
+        span_ns = now.time_ns - reference.time_ns
         if span_ns < TREND_STEP_NS - SAME_INSTANT_NS:
             return None
-        anchor = self._model.refreshed(anchor)
-        changes = self.trends.changes(anchor, now)
+        reference = self._model.refreshed(reference)
+        changes = self.trends.changes(reference, now)
         creep = step_by_arcs(changes, now.rows)
         if creep and creep.has_moved:
-            self.origin = anchor
+            self.origin = reference
             return creep
         self.trends.learn(changes, span_ns / SECOND_NS, now.time_ns)
-        self._anchor = now
+        self._reference = now
         return None
 
     def _residuals(self, place: Place, epoch: TrackedEpoch) -> Residuals:

@@ -1,6 +1,6 @@
 """How wrong one receiver's codes and Doppler values may be, without a base to compare with.
 
-A signal's weakness is how much less power it has than the receiver's own strong signals, or than
+A signal's attenuation is how much less power it has than the receiver's own strong signals, or than
 its elevation or its lost phase suggests. The level of the C/N0 plays no part, and none is needed.
 """
 
@@ -67,12 +67,13 @@ def _strongest_dbhz(rows: Table, least_dbhz: float) -> float:
 
 
 @inner_kernel
-def _weakness(row: Table, strong_dbhz: float) -> float:
+def _attenuation(row: Table, strong_dbhz: float) -> float:
     """A ratio of powers, from 1 for a strong signal."""
     noise = RANGE_NOISE
     lacking_db = strong_dbhz - noise.strong_within_db - row["cn0_dbhz"]
-    weakness = max(float(row["troposphere_factor"]), 1.0 if row["arc"] else noise.unlocked_weakness)
-    return max(weakness, math.pow(10.0, lacking_db / 10)) if lacking_db > 0 else weakness
+    least = 1.0 if row["arc"] else noise.unlocked_attenuation
+    attenuation = max(float(row["troposphere_factor"]), least)
+    return max(attenuation, math.pow(10.0, lacking_db / 10)) if lacking_db > 0 else attenuation
 
 
 @loop
@@ -91,13 +92,13 @@ def code_equations(
         is_usable = math.isfinite(row["code_m"]) and row["elevation_rad"] >= mask_rad
         if not is_usable or row["satellite"] == last_satellite:
             continue
-        weakness, system = _weakness(row, strong_dbhz), row["satellite"] // SYSTEM_STRIDE
+        attenuation, system = _attenuation(row, strong_dbhz), row["satellite"] // SYSTEM_STRIDE
         ionosphere_m = ionosphere_rms_m * row["ionosphere_factor"]
-        echo_m = min(noise.echo_m * weakness, noise.longest_echo_m)
+        echo_m = min(noise.echo_m * attenuation, noise.longest_echo_m)
         for i in range(3):
             equation["gradient"][i] = row["gradient"][i]
         equation["value"] = row["code_m"]
-        equation["variance"] = noise.satellite_m**2 + noise.tracking_m**2 * weakness + echo_m**2
+        equation["variance"] = noise.satellite_m**2 + noise.tracking_m**2 * attenuation + echo_m**2
         equation["variance"] += (noise.ionosphere_share * ionosphere_m) ** 2
         source["row"], source["satellite"] = index, row["satellite"]
         source["shared_m"][0], source["shared_m"][1] = ionosphere_m, echo_m
@@ -118,7 +119,7 @@ def rate_equations(rows: Table, strong_dbhz: float, equations: Table) -> int:
             for i in range(3):
                 equation["gradient"][i] = row["gradient"][i]
             equation["value"], equation["group"] = row["rate_mps"], 0
-            equation["variance"] = RANGE_NOISE.rate_mps**2 * (1 + _weakness(row, strong_dbhz))
+            equation["variance"] = RANGE_NOISE.rate_mps**2 * (1 + _attenuation(row, strong_dbhz))
             count += 1
     return count
 

@@ -1,4 +1,4 @@
-"""How long the solution has been in its state, and the events that anchor lasting changes."""
+"""How long the solution has been in its state, and the events that mark lasting changes."""
 
 from rtk.engine.solution import Event, Fix, Status
 from rtk.gnss.time import SECOND_NS

@@ -1,7 +1,5 @@
 """Why there is no fix, in one sentence that names the stage at which the epoch fell short."""
 
-import numpy as np
-
 from rtk.engine.constants.errors import ATMOSPHERE
 from rtk.engine.report.solutions import Outcome
 from rtk.engine.settings import Settings
@@ -17,7 +15,7 @@ SENTENCES = {
     Shortfall.NO_BASE_SOLUTION: (
         "The moving base has too few satellites for a position of its own."
     ),
-    Shortfall.SENSELESS: (
+    Shortfall.GROSS_CODES: (
         "The ranges of rover and base do not fit together; check both receivers' time tags."
     ),
     Shortfall.NO_PHASE: (
@@ -86,9 +84,8 @@ def _atmosphere(outcome: Outcome) -> str | None:
     problem, level = outcome.relative and outcome.relative.problem, outcome.ionosphere_mm_per_km
     if not (problem and level):
         return None
-    km, ambiguities = problem.floats.weighted.length_m / 1000, problem.ambiguities
-    noises_m = np.sqrt(ambiguities["noise_cycles2"]) / ambiguities["cycles_per_m"]
-    if level * km / 1000 < max(float(np.median(noises_m)), ATMOSPHERE.notable_delay_m):
+    km = problem.floats.weighted.length_m / 1000
+    if level * km / 1000 < max(problem.typical_noise_m, ATMOSPHERE.notable_delay_m):
         return None
     if level >= ATMOSPHERE.disturbed_level * 1e6:
         return (

@@ -81,7 +81,7 @@ _WIDTHS = np.array(
     ]
 )
 _FIELDS = _WIDTHS.shape[1]
-_SCRATCH_SIZE = 2 * _FIELDS + 3 + 2 * 64 + MOST_CELLS
+_MASK_PLACES = 2 * 64 + MOST_CELLS
 _BITS_EACH: list[tuple[int, int]] = [
     (sum(widths[:_RANGE]), sum(widths[_RANGE:])) for widths in _WIDTHS.tolist()
 ]
@@ -115,8 +115,8 @@ def decode_msm(payload: bytes, kind: int, system: int, rows: Table, first: int, 
 
     The message must pass `has_whole_body`, and `rows` must have room for `MOST_CELLS` more.
     """
-    scratch = np.empty(_SCRATCH_SIZE, np.int64)
-    return _decode(np.frombuffer(payload, np.uint8), kind, system, rows, first, count, scratch)
+    data, fields = np.frombuffer(payload, np.uint8), np.empty((3, _MASK_PLACES), np.int64)
+    return _decode(data, kind, system, rows, first, count, fields)
 
 
 @inner_kernel
@@ -151,11 +151,11 @@ def _read_masks(data: Bytes, places: Integers, counts: Integers) -> int:
 
 @loop
 def _decode(
-    data: Bytes, kind: int, system: int, rows: Table, first: int, count: int, scratch: Integers
+    data: Bytes, kind: int, system: int, rows: Table, first: int, count: int, fields: Integers
 ) -> int:
     widths = _WIDTHS[kind - 4]
-    starts, raw = scratch[:_FIELDS], scratch[_FIELDS : 2 * _FIELDS]
-    counts, places = scratch[2 * _FIELDS : 2 * _FIELDS + 3], scratch[2 * _FIELDS + 3 :]
+    # Where each field starts, one cell's raw values, and the masks' set bits with their counts.
+    starts, raw, counts, places = fields[0], fields[1, :_FIELDS], fields[1, _FIELDS:], fields[2]
     at = _read_masks(data, places, counts)
     satellite_count, signal_count, cell_count = counts[0], counts[1], counts[2]
     for field in range(len(widths)):

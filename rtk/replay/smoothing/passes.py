@@ -7,7 +7,7 @@ import numpy as np
 
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import SkySignal, Solution, Status
-from rtk.engine.sweep import Paired, Sweep
+from rtk.engine.two_way import Paired, TwoWaySolver
 from rtk.gnss.arrays import Mask
 from rtk.replay.smoothing.tape import Tape
 
@@ -33,7 +33,7 @@ class Pass:
         self._epochs = epochs
         self._with_sky = with_sky
 
-    def run(self, sweep: Sweep, is_served: Mask, *, backward: bool) -> Iterator[int]:
+    def run(self, solver: TwoWaySolver, is_served: Mask, *, backward: bool) -> Iterator[int]:
         """Yields how many epochs are done, after each piece of work.
 
         Integers that took a while to find held before that too. So once they have proved
@@ -43,35 +43,35 @@ class Pass:
         streak = 0
         wanted_from: int | None = None  # the first in `order` without any, since the last return
         for done, index in enumerate(order):
-            self._keep(index, self._solve(sweep, index, backward))
+            self._keep(index, self._solve(solver, index, backward))
             yield done
             streak = streak + 1 if self.has_integers[index] else 0
             if wanted_from is None and not (streak or is_served[index]):
                 wanted_from = done
             is_last_chance = streak > 1 and index == order[-1]
             if wanted_from is not None and (streak == _PROVEN_EPOCHS or is_last_chance):
-                for _ in self._return(sweep.fork(), order[wanted_from:done][::-1], not backward):
+                for _ in self._return(solver.fork(), order[wanted_from:done][::-1], not backward):
                     yield done
                 wanted_from = None
 
-    def _return(self, sweep: Sweep, order: range, backward: bool) -> Iterator[None]:
+    def _return(self, solver: TwoWaySolver, order: range, backward: bool) -> Iterator[None]:
         """It sees these data again and overrates them.
 
         So it may hold its integers but not find new ones, and it does not overrule an epoch that
         had integers and was too imprecise.
         """
         for index in order:
-            result = self._solve(sweep, index, backward)
+            result = self._solve(solver, index, backward)
             if not result.has_integers:
                 return
             if not self.has_integers[index]:
                 self._keep(index, result)
             yield
 
-    def _solve(self, sweep: Sweep, index: int, backward: bool) -> Result:
-        solution = sweep.solve(self._epochs[index], backward=backward)
-        sky = sweep.sky() if self._with_sky else ()
-        return Result(solution, sweep.shortfall, sweep.status, sky)
+    def _solve(self, solver: TwoWaySolver, index: int, backward: bool) -> Result:
+        solution = solver.solve(self._epochs[index], backward=backward)
+        sky = solver.sky() if self._with_sky else ()
+        return Result(solution, solver.shortfall, solver.status, sky)
 
     def _keep(self, index: int, result: Result) -> None:
         self.results[index], self.has_integers[index] = result, result.has_integers

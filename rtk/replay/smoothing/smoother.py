@@ -13,7 +13,7 @@ from rtk.engine.report.history import FixHistory
 from rtk.engine.settings import Settings
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import Event, SkySignal, Status
-from rtk.engine.sweep import Paired, PairingEngine, Sweep
+from rtk.engine.two_way import Paired, PairingEngine, TwoWaySolver
 from rtk.gnss.arrays import Mask
 from rtk.gnss.records import Navigation, Record
 from rtk.outputs.step import Step
@@ -119,7 +119,7 @@ class Smoother:
     def _run(self, direction: Pass, is_served: Mask, *, backward: bool) -> None:
         activity = "solving backward" if backward else "solving forward"
         for done in direction.run(
-            Sweep(self._settings, self.station), is_served, backward=backward
+            TwoWaySolver(self._settings, self.station), is_served, backward=backward
         ):
             self._progress(activity, done, len(is_served))
 

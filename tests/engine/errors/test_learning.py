@@ -35,15 +35,15 @@ def test_an_error_that_lasts_stays_in_the_mean_and_a_white_one_leaves_it():
     assert lasting == pytest.approx(9, rel=0.15)
 
 
-def weakness(change):
+def attenuation(change):
     rows = rig.pairs(rig.simulated(duration_s=2))[-1].rows.copy()
     change(rows)
     return rows, Strength().measure(rows, 1.0, 1.0)
 
 
 def test_a_receivers_offset_in_cn0_changes_nothing():
-    lowered = weakness(rig.adding("cn0_dbhz", -15))[1]["weakness"]
-    assert lowered == pytest.approx(weakness(lambda rows: None)[1]["weakness"])
+    lowered = attenuation(rig.adding("cn0_dbhz", -15))[1]["attenuation"]
+    assert lowered == pytest.approx(attenuation(lambda rows: None)[1]["attenuation"])
 
 
 @pytest.mark.parametrize("cn0_dbhz", [np.nan, 45.0])
@@ -51,10 +51,10 @@ def test_without_a_telling_cn0_the_elevation_stands_in(cn0_dbhz):
     def flatten(rows):
         rows["cn0_dbhz"] = rows["base_cn0_dbhz"] = cn0_dbhz
 
-    rows, strengths = weakness(flatten)
+    rows, strengths = attenuation(flatten)
     assert not strengths["fade_db"].any()
-    assert (np.diff(strengths["weakness"][rows["elevation_rad"].argsort()]) <= 0).all()
-    assert strengths["weakness"].max() > 3 * strengths["weakness"].min()
+    assert (np.diff(strengths["attenuation"][rows["elevation_rad"].argsort()]) <= 0).all()
+    assert strengths["attenuation"].max() > 3 * strengths["attenuation"].min()
 
 
 @pytest.mark.parametrize("ppm", [1.0, 4.0, 15.0])

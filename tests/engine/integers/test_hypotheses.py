@@ -8,9 +8,9 @@ from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants import integers as constants
 from rtk.engine.constants.integers import ACCEPTANCE, FAULTS
 from rtk.engine.integers.ambiguities import AMBIGUITY
+from rtk.engine.integers.candidates import find_candidates
 from rtk.engine.integers.hypotheses import list_satellites, refine
 from rtk.engine.integers.memory import continues
-from rtk.engine.integers.proposals import propose
 from rtk.engine.integers.scenarios import Scenario
 
 SATELLITES, SIZE = 12, 24
@@ -56,10 +56,10 @@ def test_the_geometry_is_the_gaussian_conditional():
 def test_each_verdict_has_the_solution_without_its_satellite():
     scenario, ambiguities = problem()
     best = refined(scenario, ambiguities)
-    for verdict in best.verdicts:
-        others = np.r_[: verdict["first"], verdict["end"] : SIZE]
+    for fit in best.fits:
+        others = np.r_[: fit["first"], fit["end"] : SIZE]
         without_m = conditioned(scenario.state, others)[0][:3]
-        assert best.geometry.value[:3] + verdict["shift_m"] == pytest.approx(without_m, abs=1e-7)
+        assert best.geometry.value[:3] + fit["shift_m"] == pytest.approx(without_m, abs=1e-7)
 
 
 def test_without_faults_the_evidence_is_students_density_of_the_double_differences(monkeypatch):
@@ -91,8 +91,8 @@ def test_faulty_satellites_are_left_out_and_do_not_pull(seed, cycles):
 def test_the_best_proposal_leads_to_the_truth(halves):
     scenario, ambiguities = problem()
     scenario.state.value[[2, 3]] += 0.5 * halves
-    proposals = propose(scenario.state, ambiguities, np.arange(SIZE), 18, halves=halves)
-    best = refined(scenario, ambiguities, proposals.guesses[proposals.evidence.argmax()])
+    candidates = find_candidates(scenario.state, ambiguities, np.arange(SIZE), 18, halves=halves)
+    best = refined(scenario, ambiguities, candidates.guesses[candidates.evidence.argmax()])
     assert np.linalg.norm(best.geometry.value[:3]) < 0.015
 
 

@@ -8,7 +8,7 @@ STATES = {"F": None, "w": Shortfall.WEAK_GEOMETRY, ".": Shortfall.RIVAL}
 
 
 class Scripted:
-    """A sweep with a state for each epoch, and another for when it comes back to it."""
+    """A solver with a state for each epoch, and another for when it comes back to it."""
 
     status = None
 
@@ -38,6 +38,6 @@ class Scripted:
 def test_integers_are_taken_back_as_far_as_they_hold(first, returning, expected, backward):
     order = slice(None, None, -1 if backward else 1)
     direction = Pass(range(len(first)), [None] * len(first), with_sky=False)
-    sweep = Scripted(first[order], returning[order])
-    list(direction.run(sweep, np.zeros(len(first), np.bool_), backward=backward))
+    solver = Scripted(first[order], returning[order])
+    list(direction.run(solver, np.zeros(len(first), np.bool_), backward=backward))
     assert "".join(result.solution for result in direction.results)[order] == expected

@@ -1,4 +1,4 @@
-"""LAMBDA proposes integers for a core of satellites, and the other phases screen them."""
+"""LAMBDA finds candidates for a core of satellites, and the other phases screen them."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from rtk.kernels import matrix_kernel
 
 
 @dataclass(slots=True, eq=False)
-class Proposals:
+class Candidates:
     """One row for each candidate."""
 
     guesses: Floats  # an integer for each ambiguity of the core, and NaN for the others
@@ -35,9 +35,9 @@ class Proposals:
         return self.ratio, success_rate, geometric_sigma(self.variances)
 
 
-def propose(
+def find_candidates(
     state: Estimate, ambiguities: Table, order: Integers, core: int, *, halves: bool
-) -> Proposals:
+) -> Candidates:
     """Search the first ambiguities in this order, enough for `core` double differences.
 
     With `halves` the lattice has half cycles too, so that a few of them cannot mislead the search.
@@ -74,7 +74,7 @@ def propose(
         _drop_halves(guesses, ambiguities)
         coverage = 0.0
     ratio = [*norms, reach][1] / norms[0] if norms[0] else math.inf
-    return Proposals(guesses, evidence, baselines_m, coverage, ratio, basis.variances)
+    return Candidates(guesses, evidence, baselines_m, coverage, ratio, basis.variances)
 
 
 @matrix_kernel

@@ -82,7 +82,7 @@ class PairingEngine(Engine):
             self._paired = Paired(rover, pairing, self._stretch, self._reporter.leap_seconds)
 
 
-class Sweep:
+class TwoWaySolver:
     """The second half. It takes neighbouring epochs, and may turn round between any two."""
 
     def __init__(self, settings: Settings, base: BaseStation) -> None:
@@ -105,7 +105,7 @@ class Sweep:
         self._reporter.leap_seconds = paired.leap_seconds
         return self._reporter.report(paired.rover, paired.pairing, relative)
 
-    def fork(self) -> "Sweep":
+    def fork(self) -> "TwoWaySolver":
         """One that knows all that this one does, and goes its own way."""
         twin = copy.copy(self)
         twin._solver = copy.deepcopy(self._solver, {id(self._settings): self._settings})

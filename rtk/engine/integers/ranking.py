@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtk.engine.constants import integers as constants
-from rtk.engine.integers.hypotheses import Hypothesis, list_satellites, refine
+from rtk.engine.integers.candidates import Candidates, find_candidates
+from rtk.engine.integers.hypotheses import Hypothesis, ambiguities_of, list_satellites, refine
 from rtk.engine.integers.memory import Persistence, continues
 from rtk.engine.integers.posterior import COMPONENT
-from rtk.engine.integers.proposals import Proposals, propose
 from rtk.engine.integers.scenarios import Problem, Scenario
 from rtk.gnss.arrays import Floats, Mask, Table
 from rtk.kernels import loop
 
 _OVERWHELMING = 500.0  # keeps the exponential finite
-_HOLLOW = 10.0  # the penalty of a hypothesis that holds too little to say where the rover is
+_TOO_FEW_PENALTY = 10.0  # of a hypothesis that holds too little to say where the rover is
 
 
 @dataclass(slots=True, eq=False)
@@ -26,95 +26,96 @@ class Ranking:
     own_log_odds: float  # for its place, by this epoch alone
 
 
-class Contest:
+class HypothesisSet:
     def __init__(self, problem: Problem, length_m: float | None, scale: float) -> None:
         self._problem, self._length_m, self._scale = problem, length_m, scale
         self._satellites = list_satellites(problem.ambiguities)
-        self._hypotheses: list[tuple[float, Hypothesis]] = []  # each after its log weight
+        self._members: list[tuple[float, Hypothesis]] = []  # each after its log weight
         self._coverages: dict[Scenario, float] = {}
-        self._proposals: list[tuple[Scenario, Proposals]] = []
+        self._candidates: list[tuple[Scenario, Candidates]] = []
         self._screened = np.empty(0, COMPONENT)  # with log weights
 
     @property
     def satellite_count(self) -> int:
         return len(self._satellites)
 
-    def enter(self, scenario: Scenario, guess: Floats) -> float:
+    def add(self, scenario: Scenario, guess: Floats) -> float:
         """Refine a guess. Returns its log weight."""
         own = refine(scenario, self._problem.ambiguities, self._satellites, guess, self._scale)
         baseline_m, log_weight = own.geometry.value[:3], scenario.log_prior + own.evidence
         if self._length_m:
             log_weight += self._length_evidence(scenario, baseline_m[None], self._length_m).item()
-        if np.count_nonzero(own.verdicts["held"]) < constants.ACCEPTANCE.fewest_pairs:
-            log_weight -= _HOLLOW
+        if np.count_nonzero(own.fits["held"]) < constants.ACCEPTANCE.fewest_pairs:
+            log_weight -= _TOO_FEW_PENALTY
         self._coverages.setdefault(scenario, 0.0)
-        for place, (other_weight, other) in enumerate(self._hypotheses):
+        for place, (other_weight, other) in enumerate(self._members):
             distance_m = math.dist(other.geometry.value[:3], baseline_m)
             if other.scenario is scenario and distance_m < constants.SEARCH.same_place_m:
                 if log_weight > other_weight:
-                    self._hypotheses[place] = log_weight, own
+                    self._members[place] = log_weight, own
                 return log_weight
-        self._hypotheses.append((log_weight, own))
+        self._members.append((log_weight, own))
         return log_weight
 
-    def handicaps(self, is_doubted: Mask) -> Floats:
-        """For `search`: half the field back, for each satellite whose first band is doubted."""
-        handicaps: Floats = is_doubted[self._satellites["first"]] * (self.satellite_count / 2)
-        return handicaps
+    def rank_offsets(self, is_demoted: Mask) -> Floats:
+        """For `search`: each satellite whose first band is demoted falls by half the ranks."""
+        rank_offsets: Floats = is_demoted[self._satellites["first"]] * (self.satellite_count / 2)
+        return rank_offsets
 
-    def search(self, scenario: Scenario, handicaps: Floats, *, halves: bool = False) -> Proposals:
-        """Propose from the quietest satellites, once the handicaps are added to their ranks."""
+    def search(self, scenario: Scenario, offsets: Floats, *, halves: bool = False) -> Candidates:
+        """Search the quietest satellites, once the offsets are added to their ranks."""
         problem, limits = self._problem, constants.SEARCH
-        ranks = np.arange(self.satellite_count) + handicaps
-        spans = self._satellites.take(ranks.argsort())[["first", "end"]].tolist()
-        order = np.array([k for first, end in spans for k in range(first, end)])
+        ranks = np.arange(self.satellite_count) + offsets
+        order = ambiguities_of(self._satellites.take(ranks.argsort()))
         is_loose = problem.delay_sigma_m(scenario.level) > limits.loose_delay_m
         core = limits.core_with_ionosphere if is_loose else limits.core
-        proposals = propose(scenario.state, problem.ambiguities, order, core, halves=halves)
-        proposals.evidence += scenario.log_prior
+        candidates = find_candidates(
+            scenario.state, problem.ambiguities, order, core, halves=halves
+        )
+        candidates.evidence += scenario.log_prior
         if self._length_m:
-            proposals.evidence += self._length_evidence(
-                scenario, proposals.baselines_m, self._length_m
+            candidates.evidence += self._length_evidence(
+                scenario, candidates.baselines_m, self._length_m
             )
-        self._coverages[scenario] = max(self._coverages.get(scenario, 0.0), proposals.coverage)
-        self._proposals.append((scenario, proposals))
-        return proposals
+        self._coverages[scenario] = max(self._coverages.get(scenario, 0.0), candidates.coverage)
+        self._candidates.append((scenario, candidates))
+        return candidates
 
-    def refine_proposals(self, *, only_new: bool = False) -> None:
-        """The best few at distinct places get a full hearing. The others count as screened."""
-        limits, lists, self._proposals = constants.SEARCH, self._proposals, []
-        evidence = np.concatenate([proposals.evidence for _, proposals in lists])
-        baselines_m = np.concatenate([proposals.baselines_m for _, proposals in lists])
+    def refine_candidates(self, *, only_new: bool = False) -> None:
+        """Refine the best few at distinct places. The others count as screened."""
+        limits, lists, self._candidates = constants.SEARCH, self._candidates, []
+        evidence = np.concatenate([candidates.evidence for _, candidates in lists])
+        baselines_m = np.concatenate([candidates.baselines_m for _, candidates in lists])
         sources = [(scenario, guess) for scenario, found in lists for guess in found.guesses]
         scenarios = np.array([id(scenario) for scenario, _ in sources])
 
-        def strike(scenario: Scenario, place_m: Floats) -> None:
+        def discard(scenario: Scenario, place_m: Floats) -> None:
             is_near = np.square(baselines_m - place_m).sum(axis=1) < limits.same_place_m**2
             evidence[is_near & (scenarios == id(scenario))] = -math.inf
 
-        for _, heard in self._hypotheses if only_new else ():
-            strike(heard.scenario, heard.geometry.value[:3])
-        gains: list[float] = []  # what a full hearing added to the evidence
+        for _, refined in self._members if only_new else ():
+            discard(refined.scenario, refined.geometry.value[:3])
+        gains: list[float] = []  # what refining added to the evidence
         while len(gains) < limits.refined * min(len(self._coverages), 2):
             k = int(evidence.argmax())
             if evidence[k] == -math.inf or (
                 len(gains) >= limits.refined
-                and evidence[k] + max(gains) < self._leader()[0] - limits.hopeless
+                and evidence[k] + max(gains) < self._heaviest()[0] - limits.hopeless
             ):
                 break
-            gains.append(self.enter(*sources[k]) - evidence.item(k))
-            strike(sources[k][0], baselines_m[k])
+            gains.append(self.add(*sources[k]) - evidence.item(k))
+            discard(sources[k][0], baselines_m[k])
         if len(gains) > 1:
             screened = np.empty(len(evidence), COMPONENT)
             screened["weight"], screened["mean_m"] = evidence + min(gains), baselines_m
-            screened["covariance"] = self._leader()[1].geometry.covariance[:3, :3]
+            screened["covariance"] = self._heaviest()[1].geometry.covariance[:3, :3]
             self._screened = np.concatenate([self._screened, screened])
 
     def rank(self, last: Floats, persistence: Persistence) -> Ranking:
         ambiguities, fewest = self._problem.ambiguities, constants.ACCEPTANCE.fewest_pairs
         entries = [
             (weight, continues(own.integers, last, ambiguities, fewest), own)
-            for weight, own in self._hypotheses
+            for weight, own in self._members
         ]
         entries.sort(key=lambda entry: -entry[0] - persistence.near * entry[1])
         _, keeps, best = entries[0]
@@ -125,32 +126,33 @@ class Contest:
             COMPONENT,
         )
         # Where quiet satellites must be left out, the model is wrong, and so are its odds.
-        temper = 1 + constants.FAULTS.temper * np.count_nonzero(best.verdicts["is_accused"])
+        misfits = np.count_nonzero(best.fits["has_quiet_outlier"])
+        temperature = 1 + constants.FAULTS.temperature * misfits
         if len(self._screened):
-            floor = max(weight for weight, _ in places) - constants.SEARCH.hopeless * temper
+            floor = max(weight for weight, _ in places) - constants.SEARCH.hopeless * temperature
             counted = self._screened.compress(self._screened["weight"] > floor)
             components = np.concatenate([components, counted])
         kept = np.array([entry[1] for entry in entries])
         limits_m = constants.ACCEPTANCE.rival_m, constants.MEMORY.near_m
-        log_odds = _weigh(components, kept, persistence, temper, *limits_m)
+        log_odds = _weigh(components, kept, persistence, temperature, *limits_m)
         return Ranking(best, components, keeps, log_odds)
 
     @property
-    def leader(self) -> Hypothesis:
-        return self._leader()[1]
+    def best(self) -> Hypothesis:
+        return self._heaviest()[1]
 
-    def _leader(self) -> tuple[float, Hypothesis]:
-        return max(self._hypotheses, key=lambda entry: entry[0])
+    def _heaviest(self) -> tuple[float, Hypothesis]:
+        return max(self._members, key=lambda entry: entry[0])
 
     def _unexplained(self, scenario: Scenario) -> float:
         """The log weight of all the integers that were not tried, for which the floats stand."""
         coverage, faulty = self._coverages[scenario], 0.0
-        if own := [entry for entry in self._hypotheses if entry[1].scenario is scenario]:
-            _, leader = max(own, key=lambda entry: entry[0])
+        if own := [entry for entry in self._members if entry[1].scenario is scenario]:
+            _, best = max(own, key=lambda entry: entry[0])
             # The search's reach counts for little where the best that it found fits badly.
-            left_out = np.count_nonzero(np.isnan(leader.integers))
-            coverage /= max(leader.variance_factor, 1.0) ** 2 * (1 + left_out / 4)
-            faulty = leader.faulty_evidence
+            left_out = np.count_nonzero(np.isnan(best.integers))
+            coverage /= max(best.variance_factor, 1.0) ** 2 * (1 + left_out / 4)
+            faulty = best.faulty_evidence
         return scenario.log_prior + faulty + math.log(1 - coverage)
 
     @staticmethod
@@ -168,7 +170,7 @@ def _weigh(
     components: Table,
     kept: Mask,
     persistence: Persistence,
-    temper: float,
+    temperature: float,
     rival_m: float,
     near_m: float,
 ) -> float:
@@ -184,14 +186,14 @@ def _weigh(
             )
         log_weight = min(component["weight"] - offset, _OVERWHELMING)
         if reach_m2 < rival_m * rival_m:
-            agreeing += math.exp(log_weight / temper)
+            agreeing += math.exp(log_weight / temperature)
         else:
-            rivals += math.exp(log_weight / temper)
+            rivals += math.exp(log_weight / temperature)
         if k < len(kept) and kept[k]:
             log_weight += persistence.near
         elif kept[0] and reach_m2 > near_m * near_m:
             log_weight -= persistence.far - persistence.near
-        component["weight"] = math.exp(log_weight / temper)
+        component["weight"] = math.exp(log_weight / temperature)
         total += component["weight"]
     for component in components:
         component["weight"] /= total
