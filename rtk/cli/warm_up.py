@@ -21,10 +21,10 @@ def run() -> None:
     far = Scenario(
         duration_s=12, systems="G", baseline_m=5000, base=slow, rover=Receiver(rate_hz=0.2)
     )
-    # Others serve only a rover that has no base yet, whose phases slip, or that is at rest.
+    # Others serve only a rover that has no base yet, whose phases slip, or that rests at 2 Hz.
     slips = tuple(Slip(3, f"G{number:02}") for number in range(1, 31, 3))
     near = Scenario(duration_s=5, systems="GR", rover=Receiver(slips=slips), base_delay_s=0.5)
-    resting = Scenario(duration_s=3, systems="G", track="static")
+    resting = Scenario(duration_s=2, systems="GE", track="static", rover=Receiver(rate_hz=2))
     for scenario in (near, resting, far):
         engine = Engine()
         for step in simulate(scenario):

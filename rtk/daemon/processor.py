@@ -81,13 +81,13 @@ class Processor:
                 stream.epochs += 1
                 self._adopt_cache(record.time_ns)
             try:
-                outcomes = self._apply(entry.stream, record)
+                yield from self._apply(entry.stream, record)
+                if entry.stream >= FIRST_ROVER:
+                    self.engines[stream.name].catch_up()  # the position has been published
             except Exception:
                 self._note_failure(stream)
                 if entry.stream >= FIRST_ROVER:
                     self.engines[stream.name] = self._new_engine(stream.name)
-            else:
-                yield from outcomes
 
     def _decode(self, stream: Stream, entry: Entry) -> list[Record]:
         decoder, base_clock = stream.decoder, self.streams[BASE].decoder.clock

@@ -69,6 +69,10 @@ class Engine:
             self._rover.antenna.add(record)
         return None
 
+    def catch_up(self) -> None:
+        """Optional, once a solution has gone out: do now what would delay the next one."""
+        self._solver.catch_up()
+
     @property
     def status(self) -> Status:
         return self._reporter.status
@@ -84,7 +88,8 @@ class Engine:
 
     def float_ambiguities(self) -> tuple[Floats, Floats] | None:
         """The latest epoch's double-difference ambiguities in cycles, and their covariance."""
-        relative = self._reporter.latest and self._reporter.latest.relative
+        latest = self._reporter.latest
+        relative = latest and latest.relative and self._solver.in_full()
         if not (relative and relative.problem and relative.ambiguities.total):
             return None
         return relative.problem.double_differences()

@@ -86,7 +86,6 @@ class TwoWaySolver:
     """The second half. It takes neighbouring epochs, and may turn round between any two."""
 
     def __init__(self, settings: Settings, base: BaseStation) -> None:
-        self._settings = settings
         self._solver = RelativeSolver(settings)
         self._reporter = Reporter(settings, base)
         self._last: tuple[int, int] | None = None  # the last pair's time and stretch
@@ -108,7 +107,7 @@ class TwoWaySolver:
     def fork(self) -> "TwoWaySolver":
         """One that knows all that this one does, and goes its own way."""
         twin = copy.copy(self)
-        twin._solver = copy.deepcopy(self._solver, {id(self._settings): self._settings})
+        twin._solver = self._solver.fork()
         return twin
 
     @property

@@ -16,7 +16,7 @@ EQUATION = np.dtype(
         ("gradient", np.float64, 3),
         ("value", np.float64),
         ("variance", np.float64),
-        ("group", np.int64),  # under the number of equations
+        ("group", np.int64),  # under the number of equations, or of the stated `groups`
         # What the fit leaves.
         ("offset", np.float64),
         ("weight", np.float64),  # from 1 for a value that fits, to 0 for an outlier
@@ -33,10 +33,10 @@ class Fit:
     variance_factor: float  # how much larger the variances are than stated
 
 
-def robust_fit(equations: Table) -> Fit | None:
+def robust_fit(equations: Table, groups: int = 0) -> Fit | None:
     """Reweighted least squares. None if the equations do not determine the estimate."""
     estimate = Estimate(np.empty(3), np.empty((3, 3)))
-    running_sums = np.empty((len(equations) + 4, 6))
+    running_sums = np.empty((max(len(equations), groups) + 4, 6))
     redundancy, factor = _reweight(
         equations, estimate.value, estimate.covariance, ROBUSTNESS, running_sums
     )

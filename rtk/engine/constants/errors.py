@@ -66,12 +66,15 @@ class Atmosphere(NamedTuple):
     wet_at_1_km_m: float = 0.003  # physics: the zenith delay, as Kolmogorov's turbulence has it
     wet_per_rise: float = 5e-5  # physics: the wet refractivity near the ground
     wet_max_m: float = 0.1  # physics: the error of a standard atmosphere
-    turbulence_at_1_km_m: float = 0.0005  # chosen: of one line of sight, at the zenith
+    turbulence_at_1_km_m: float = 0.0006  # chosen: of one line of sight, at the zenith
     turbulence_max_m: float = 0.003  # chosen
     tilt_at_1_km_m: float = 0.0015  # physics: a gradient of the delay shifts a position sideways
     tilt_max_m: float = 0.01  # physics: by about seven times its usual millimetre or so
     ionosphere_s: float = 1800.0  # physics: the period of travelling disturbances
-    ionosphere_shared: float = 2.0  # physics: the variance of a wide gradient, over a ray's own
+    field_m: float = 850e3  # checked: the correlation length between pierce points
+    fine_level: float = 1.5e-6  # chosen: of the structure that no two rays share
+    fine_m: float = 20e3  # chosen: its size, beyond which it adds no more
+    model_error_m: float = 1.0  # checked: of the broadcast vertical delay
     ionosphere_rate_s: float = 60.0  # chosen: a delay is at least what it wanders in this time
     ionosphere_from_m: float = 400.0  # physics: nearer, even 30 mm/km is a centimetre
     ionosphere_scale_m: float = 300e3  # physics: the size of those disturbances
@@ -89,3 +92,5 @@ LEARNING, ATMOSPHERE = Learning(), Atmosphere()
 # prior: from a quiet night at mid-latitudes to a storm, in metres of vertical delay a metre
 IONOSPHERE_LEVELS = (0.4e-6, 1.2e-6, 3.6e-6, 11e-6, 33e-6)
 IONOSPHERE_LEVEL_ODDS = (0.3, 0.4, 0.2, 0.07, 0.03)
+# checked, and physics for storms, whose structure is fine: a ray's own share of the variance
+IONOSPHERE_OWN_SHARES = (0.15, 0.15, 0.3, 1.0, 1.0)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 class Dynamics(NamedTuple):
     troposphere_s: float = 7200.0  # physics: the correlation time of water vapour
-    wet_walk_m2ps: float = 0.015**2 / 3600  # physics: 1 cm in an hour, at each end
+    wet_walk_m2ps: float = 0.011**2 / 3600  # physics: 8 mm in an hour, at each end
+    turbulence_s: float = 1000.0  # physics: the wind carries a cell of a few kilometres past
     path_s: float = 3000.0  # physics: a line of sight moves by 25°, and an orbit's error changes
     code_bias_s: float = 1800.0  # physics: a line of sight moves by 15°
     bias_walk_m2ps: float = 0.002**2  # physics: a receiver's delays drift with its temperature

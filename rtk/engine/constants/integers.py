@@ -16,6 +16,7 @@ class Faults(NamedTuple):
     quarter_cycle: float = 0.03  # prior
     misfit_square: float = 3.0  # numerics: a satellite that fits better is not tried for a shift
     least_share: float = 0.25  # chosen: integers less probable than this are left out
+    other_integers: float = 0.02  # chosen: and those that are so likely to be a delay's alias
     scale_freedom: float = 8.0  # chosen: of Student's t, for the unknown scale of all noise
     largest_factor: float = 1.7  # chosen: a larger variance factor would take faults for noise
     quiet_cycles: float = 0.05  # statistics: with less noise, a quarter cycle is plain
@@ -44,11 +45,11 @@ class Memory(NamedTuple):
     quiet_cycles: float = 0.04  # chosen: a noisier signal gains little by being held
     scale_s: float = 300.0  # chosen: the memory of the variance factor
     least_scale: float = 0.4  # policy: the model is never taken for much better than stated
-    persistence_s: float = 30.0  # chosen: the memory of the odds for the same integers
+    persistence_s: float = 60.0  # chosen: the memory of the odds for the same integers
     near_m: float = 0.6  # physics: delays that pass for usual move a position by less
-    persistence_looks: float = 2.5  # chosen: independent looks that this memory is worth
+    persistence_looks: float = 5.0  # chosen: independent looks that this memory is worth
     ionosphere_s: float = 300.0  # physics: added to it where the ionosphere is the main error
-    ionosphere_looks: float = 0.6  # chosen: and what it is then worth
+    ionosphere_looks: float = 1.0  # physics: and one look is all that it is then worth
     persistence_max: float = 8.0  # policy: as the log of odds
     earlier_fix_log_odds: float = 4.0  # chosen: the log of the odds that the last fix was right
     earlier_fix_gain: float = 15.0  # physics: the log of the volume from metres down to centimetres
@@ -85,10 +86,11 @@ class Search(NamedTuple):
 
 class Acceptance(NamedTuple):
     fewest_pairs: int = 4  # physics: three independent pairs of satellites, and one to check them
-    sigma_m: float = 0.056  # policy: the largest 3D sigma of a fix at the base
-    sigma_per_m: float = 0.08e-6  # policy: and its growth with the distance
+    sigma_m: float = 0.055  # policy: the largest 3D sigma of a fix at the base
+    sigma_per_m: float = 0.2e-6  # policy: and its growth with the distance
     radius_m: float = 0.12  # policy: a fix further than this from the truth counts as a failure
     radius_sigmas: float = 4.0  # policy: or than so many of its sigmas
+    untested_share: float = 0.2  # chosen: of the failure rate, where no subset can be tested
     rival_m: float = 0.1  # physics: half a cycle; hypotheses further apart are rivals
     least_factor: float = 0.8  # policy: the smallest variance factor of a position
     float_odds_power: float = 0.5  # chosen: the power that flattens the odds in a float sigma
@@ -97,5 +99,22 @@ class Acceptance(NamedTuple):
     overbound: float = 1.3  # chosen: real errors have heavier tails than normal ones
 
 
+class Carrying(NamedTuple):
+    """When time-differenced phases may carry a fix, and for how long."""
+
+    interval_s: float = 1.0  # physics: faster epochs tell the filter little more
+    sure_interval_s: float = 8.0  # policy: where the evidence is overwhelming
+    fewest_pairs: int = 8  # statistics: twice the unknowns, so that any one slip is plain
+    risk_share: float = 0.2  # policy: of the failure rate; a riskier fix is validated every epoch
+    variance_share: float = 0.1  # policy: by which the position's variance may grow
+    negligible_m: float = 0.007  # policy: or its sigma by this, in quadrature
+    lasting_share: float = 0.2  # chosen: of the biases, so that a step is weighted as a fix is
+    lost_share: float = 0.1  # policy: of the fixed phases, which may break meanwhile
+    slip_sigmas: float = 4.0  # statistics: a false alarm in a hundred epochs
+    slip_m: float = 0.024  # physics: half of a quarter cycle
+    variance_factor: float = 2.0  # statistics: beyond it the noise has changed
+    fade_db: float = 2.0  # physics: all signals do not fade by so much unless something covers them
+
+
 FAULTS, HARDWARE, MEMORY = Faults(), Hardware(), Memory()
-SEARCH, ACCEPTANCE = Search(), Acceptance()
+SEARCH, ACCEPTANCE, CARRYING = Search(), Acceptance(), Carrying()

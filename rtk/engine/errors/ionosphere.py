@@ -49,6 +49,7 @@ class Ionosphere:
         self._satellites = np.empty(0, np.int64)
         self._factors = self._shares = np.empty(0)
         self._level = self._mean_level()
+        self._mean_square = self._level**2  # of the delays' scatter, as a level
 
     def levels(self, length_m: float) -> IonosphereLevels:
         atmosphere = constants.ATMOSPHERE
@@ -59,7 +60,7 @@ class Ionosphere:
             return _NO_LEVELS
         sigmas_m = self._levels * self._reach_m
         # Until a fix, how fast the delays change says more than they do themselves.
-        shown = max(self._level, _UNIT_LEVEL * math.sqrt(self._drift.pooled))
+        shown = math.sqrt(max(self._mean_square, _UNIT_LEVEL**2 * self._drift.pooled))
         return IonosphereLevels(sigmas_m, self._log_beliefs, shown, (2 * sigmas_m.item(-1)) ** 2)
 
     def expected(self, rows: Table) -> Floats:
@@ -102,6 +103,8 @@ class Ionosphere:
         floor = math.log(atmosphere.level_floor)
         news = np.maximum(atmosphere.level_likelihood_power * news, floor)
         self._log_likelihoods = kept * self._log_likelihoods + (1 - kept) * news
+        square_m2 = float(estimate.delays_m.var())  # what all share hinders no integer
+        self._mean_square = kept * self._mean_square + (1 - kept) * square_m2 / self._reach_m**2
         beliefs = self._log_priors + self._log_likelihoods
         self._log_beliefs = beliefs - np.logaddexp.reduce(beliefs)
         self._level = self._mean_level()

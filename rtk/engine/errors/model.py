@@ -45,6 +45,7 @@ class ErrorModel:
         levels = self._ionosphere.levels(length_m)
         self._ionosphere.weigh(rows, variances)
         turbulence_m2 = troposphere.turbulence_m2(length_m, rows["troposphere_factor"])
+        variances["turbulence_m2"] = turbulence_m2
         variances["path_m2"] += turbulence_m2 + rows["orbit_m2"]
         return WeightedPair(
             pair,

@@ -20,6 +20,7 @@ VARIANCE = np.dtype(
         # All phases of its satellite.
         ("diffraction_m2", np.float64),  # a bias
         ("path_m2", np.float64),  # diffraction, turbulence and the orbit; Gauss-Markov
+        ("turbulence_m2", np.float64),  # that part of it, which changes sooner than the rest
         ("ionosphere_m2ps", np.float64),  # the walk of the vertical delay on L1
         # The code.
         ("code_m2", np.float64),

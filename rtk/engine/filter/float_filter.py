@@ -45,11 +45,14 @@ class FloatFilter:
         self._codes = CodeUpdate()
         self._last: Pair | None = None
 
-    def update(self, weighted: WeightedPair) -> FloatSolution:
+    def update(self, weighted: WeightedPair, step_m: Floats | None = None) -> FloatSolution:
+        """`step_m` is the way since the last update, if epochs between have shown it."""
         pair, last = weighted.pair, self._last
         span_s = (pair.time_ns - last.time_ns) / SECOND_NS if last else _FOREVER_S
         before_m = self._state.value[BASELINE]
-        self._predict(weighted, self._motion(pair, span_s), span_s)
+        # The phases gave that step, so it must be too loose to count beside them.
+        motion = self._motion(pair, span_s) if step_m is None else Estimate(step_m, _IDENTITY)
+        self._predict(weighted, motion, span_s)
         innovations, velocity_mps = self._take_phases(weighted, before_m, span_s)
         self._codes.update(self._state, weighted, self._layout.places)
         self._last = pair

@@ -136,7 +136,9 @@ def _lay_out(
             if kind == IONOSPHERE:
                 state["variance"], state["walk_per_s"] = ionosphere_m2, variance["ionosphere_m2ps"]
             elif kind == PATH:
-                state["variance"], state["decay_per_s"] = variance["path_m2"], 1 / dynamics.path_s
+                state["variance"] = variance["path_m2"]
+                share = variance["turbulence_m2"] / variance["path_m2"]
+                state["decay_per_s"] = share / dynamics.turbulence_s + (1 - share) / dynamics.path_s
             elif kind == AGEING:
                 state["variance"] = row["ageing_m2"]
                 if state["source"] >= 0:

@@ -37,22 +37,31 @@ class Alone(NamedTuple):
 
 
 @inner_loop
+def _holds_all(integers: Floats, count: int) -> bool:
+    total = 0.0
+    for band in range(count):
+        total += integers[band]
+    return math.isfinite(total)
+
+
+@inner_loop
 def _sum_alternatives(
     alone: Alone, bands: Table, best: Floats
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float, float, float]:
     """Walk the tree of one satellite's bands, each an integer or an outlier.
 
-    It starts from the means and covariances at depth 0. Returns the total weight, that of the
-    `best` integers, their density, and their squared norm.
+    It starts from the means and covariances at depth 0. Returns the total weight; that of the
+    `best` integers, their density and their squared norm; and the weight of other integers.
     """
     means, covariances, tree, count = alone.means, alone.covariances, alone.tree, len(bands)
     weights, densities, tried, integers, misfits = tree[0], tree[1], tree[2], tree[3], tree[4]
-    total = best_weight = best_misfit = misfits[0] = 0.0
+    total = complete = best_weight = best_misfit = misfits[0] = 0.0
     depth, weights[0], densities[0], tried[0], best_density = 0, 1.0, 1.0, 0.0, 1.0
     for _ in range(_MOST_STEPS):
         if depth == count:
             weight = weights[depth]
             total += weight
+            complete += weight if _holds_all(integers, count) else 0.0
             if weight > best_weight:
                 best_weight, best_density, best_misfit = weight, densities[depth], misfits[depth]
                 for band in range(count):
@@ -90,13 +99,14 @@ def _sum_alternatives(
         misfits[depth + 1] = misfits[depth] + (min(square, _REACH_SQUARE) if outlier >= 0 else 0.0)
         depth += 1
         weights[depth], densities[depth], tried[depth] = weight, densities[depth - 1] * density, 0.0
-    return total, best_weight, best_density, best_misfit
+    others = complete - best_weight if _holds_all(best, count) else 0.0
+    return total, best_weight, best_density, best_misfit, others
 
 
 @inner_loop
 def weigh_kind(
     alone: Alone, bands: Table, kind: int, factor: float, path_m: float
-) -> tuple[float, float, float, float]:
+) -> tuple[float, float, float, float, float]:
     """`_sum_alternatives` for a satellite that is sound, or has this kind of fault."""
     count, path_m2 = len(bands), path_m * path_m if kind == PATH else 0.0
     for i in range(count):

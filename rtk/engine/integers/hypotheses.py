@@ -50,6 +50,7 @@ SATELLITE_FIT = np.dtype(
         ("held", np.int64),  # how many of them
         ("has_quiet_outlier", np.bool_),  # a quiet one is left out
         ("fault_probability", np.float64),  # that they are not as held, given the others
+        ("other_integers", np.float64),  # the part of that which is for other whole cycles
         ("log_faulty", np.float64),  # its evidence if its path is unknown
         # The baseline without it.
         ("shift_m", np.float64, 3),
@@ -85,9 +86,17 @@ def ambiguities_of(fits: Table) -> Integers:
 
 
 def refine(
-    scenario: Scenario, ambiguities: Table, satellites: Table, guess: Floats, scale: float
+    scenario: Scenario,
+    ambiguities: Table,
+    satellites: Table,
+    guess: Floats,
+    scale: float,
+    most_other: float = 1.0,
 ) -> Hypothesis:
-    """`guess` has an integer or NaN for each ambiguity."""
+    """`guess` has an integer or NaN for each ambiguity.
+
+    A satellite is left out if other integers have a probability of more than `most_other`.
+    """
     size, fits, integers = len(guess), satellites.copy(), guess.copy()
     width = size + _GEOMETRY
     values, matrix = (
@@ -97,7 +106,9 @@ def refine(
     members = np.zeros(GROUP_LIMIT, np.int64)
     sums = hold(values, matrix, ambiguities, integers, members)
     held = members, sums, integers
-    evidence, factor = _refine(values, matrix, ambiguities, constants.FAULTS, *held, fits)
+    evidence, factor = _refine(
+        values, matrix, ambiguities, constants.FAULTS, most_other, *held, fits
+    )
     evidence += _same_make(values, matrix, ambiguities, integers, constants.HARDWARE, scale)
     faulty = _faulty_evidence(ambiguities, fits)
     if not math.isfinite(evidence):
@@ -194,6 +205,7 @@ def _refine(
     matrix: Floats,
     ambiguities: Table,
     faults: constants.Faults,
+    most_other: float,
     members: Integers,
     sums: Floats,
     integers: Floats,
@@ -223,7 +235,9 @@ def _refine(
                 held -= is_held and not is_alone
             factor = min((sums[NORM] + change + freedom) / (held + freedom), faults.largest_factor)
 
-            sound, best_weight, density, misfit = weigh_kind(alone, bands, SOUND, factor, 0.0)
+            sound, best_weight, density, misfit, rivals = weigh_kind(
+                alone, bands, SOUND, factor, 0.0
+            )
             if count > 1 and round_ < 2:  # it hardly depends on the others
                 evidences[PATH] = weigh_kind(alone, bands, PATH, factor, faults.path_m)[0]
             for kind in range(PATH + 1, KINDS):
@@ -237,7 +251,9 @@ def _refine(
             )
 
             share = prior * best_weight / total
-            is_clear = share >= faults.least_share
+            fit["other_integers"] = prior * rivals / total
+            is_decided = fit["other_integers"] <= most_other
+            is_clear = is_decided and share >= faults.least_share
             alternatives += math.log(total / density if is_clear else total)
             fit["fault_probability"], fit["log_faulty"] = 1 - share, math.log(evidences[PATH])
             fit["held"], fit["has_quiet_outlier"] = 0, False
@@ -245,7 +261,7 @@ def _refine(
                 k, integer = first + band, alone.best[0, band] if is_clear else math.nan
                 fit["held"] += math.isfinite(integer)
                 is_quiet = bands[band]["noise_cycles2"] < faults.quiet_cycles**2
-                fit["has_quiet_outlier"] |= is_quiet and math.isnan(integer)
+                fit["has_quiet_outlier"] |= is_quiet and is_decided and math.isnan(integer)
                 if integer == integers[k] or (math.isnan(integer) and math.isnan(integers[k])):
                     continue
                 for toggled in (integers[k], integer):

@@ -34,6 +34,7 @@ class HypothesisSet:
         self._coverages: dict[Scenario, float] = {}
         self._candidates: list[tuple[Scenario, Candidates]] = []
         self._screened = np.empty(0, COMPONENT)  # with log weights
+        self._guesses: list[Floats] = []  # their integers
 
     @property
     def satellite_count(self) -> int:
@@ -67,7 +68,7 @@ class HypothesisSet:
         problem, limits = self._problem, constants.SEARCH
         ranks = np.arange(self.satellite_count) + offsets
         order = ambiguities_of(self._satellites.take(ranks.argsort()))
-        is_loose = problem.delay_sigma_m(scenario.level) > limits.loose_delay_m
+        is_loose = problem.has_loose_delays(scenario.level)
         core = limits.core_with_ionosphere if is_loose else limits.core
         candidates = find_candidates(
             scenario.state, problem.ambiguities, order, core, halves=halves
@@ -110,6 +111,7 @@ class HypothesisSet:
             screened["weight"], screened["mean_m"] = evidence + min(gains), baselines_m
             screened["covariance"] = self._heaviest()[1].geometry.covariance[:3, :3]
             self._screened = np.concatenate([self._screened, screened])
+            self._guesses += [candidates.guesses for _, candidates in lists]
 
     def rank(self, last: Floats, persistence: Persistence) -> Ranking:
         ambiguities, fewest = self._problem.ambiguities, constants.ACCEPTANCE.fewest_pairs
@@ -118,7 +120,9 @@ class HypothesisSet:
             for weight, own in self._members
         ]
         entries.sort(key=lambda entry: -entry[0] - persistence.near * entry[1])
-        _, keeps, best = entries[0]
+        log_weight, keeps, best = entries[0]
+        if partial := self._decided_part(best):
+            best, entries[0] = partial, (log_weight, keeps, partial)
         places = [(log_weight, own.geometry) for log_weight, _, own in entries]
         places += [(self._unexplained(one), one.geometry) for one in self._coverages]
         components = np.array(
@@ -128,7 +132,11 @@ class HypothesisSet:
         # Where quiet satellites must be left out, the model is wrong, and so are its odds.
         misfits = np.count_nonzero(best.fits["has_quiet_outlier"])
         temperature = 1 + constants.FAULTS.temperature * misfits
+        if partial:
+            others = np.array([own.integers for _, _, own in entries[1:]]).reshape(-1, len(last))
+            self._drop_completions(partial, components[1 : len(entries)], others)
         if len(self._screened):
+            self._drop_completions(best, self._screened, np.concatenate(self._guesses))
             floor = max(weight for weight, _ in places) - constants.SEARCH.hopeless * temperature
             counted = self._screened.compress(self._screened["weight"] > floor)
             components = np.concatenate([components, counted])
@@ -143,6 +151,26 @@ class HypothesisSet:
 
     def _heaviest(self) -> tuple[float, Hypothesis]:
         return max(self._members, key=lambda entry: entry[0])
+
+    def _decided_part(self, best: Hypothesis) -> Hypothesis | None:
+        """Without the satellites whose integers may be others; None if there are none.
+
+        A loose delay can hide a cycle on each band, and held, that would bend the position until it
+        confirmed them.
+        """
+        most_other = constants.FAULTS.other_integers
+        is_undecided = (best.fits["other_integers"] > most_other) & (best.fits["held"] > 0)
+        if not (self._problem.has_loose_delays(best.scenario.level) and is_undecided.any()):
+            return None
+        given = self._problem.ambiguities, self._satellites, best.integers, self._scale
+        partial = refine(best.scenario, *given, most_other)
+        is_enough = np.count_nonzero(partial.fits["held"]) > constants.ACCEPTANCE.fewest_pairs
+        return partial if is_enough else None
+
+    def _drop_completions(self, best: Hypothesis, components: Table, guesses: Floats) -> None:
+        """Those that differ only where the best holds nothing are part of its own evidence."""
+        place = best.geometry.value, 9 * best.geometry.total_variance
+        _drop_completions(components, guesses, *place, best.integers, self._problem.ambiguities)
 
     def _unexplained(self, scenario: Scenario) -> float:
         """The log weight of all the integers that were not tried, for which the floats stand."""
@@ -163,6 +191,31 @@ class HypothesisSet:
         squares = (np.linalg.norm(baselines_m, axis=1) - length_m) ** 2 / variance_m2
         evidence: Floats = np.maximum((peak - squares) / 2, 0.0)
         return evidence
+
+
+@loop
+def _drop_completions(
+    components: Table,
+    guesses: Floats,
+    baseline_m: Floats,
+    reach_m2: float,
+    integers: Floats,
+    ambiguities: Table,
+) -> None:
+    for k in range(len(components)):
+        distance_m2 = 0.0
+        for axis in range(3):
+            distance_m2 += (components[k]["mean_m"][axis] - baseline_m[axis]) ** 2
+        if distance_m2 > reach_m2:
+            continue
+        differs = False
+        for i in range(len(integers)):
+            change = guesses[k, i] - integers[i]
+            for j in range(i if math.isfinite(change) else 0):
+                is_peer = ambiguities[i]["group"] == ambiguities[j]["group"]
+                differs |= is_peer and abs(guesses[k, j] - integers[j] - change) > 0
+        if not differs:
+            components[k]["weight"] = -math.inf
 
 
 @loop

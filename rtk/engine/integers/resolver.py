@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtk.engine.constants import integers as constants
+from rtk.engine.errors.variances import WeightedPair
 from rtk.engine.filter.float_solution import FloatSolution
 from rtk.engine.integers.averaging import StaticAverage
 from rtk.engine.integers.baseline import Relative
@@ -18,8 +19,9 @@ from rtk.engine.integers.memory import Memory
 from rtk.engine.integers.posterior import Mixture
 from rtk.engine.integers.ranking import HypothesisSet
 from rtk.engine.integers.scenarios import Problem, Scenario
-from rtk.engine.integers.separation import Separation, separate
-from rtk.engine.integers.validation import Decision, Differenced, Validator
+from rtk.engine.integers.separation import Separation, failure_radius_m, separate
+from rtk.engine.integers.time_differences import TimeDifferences
+from rtk.engine.integers.validation import Decision, Differenced, Validator, largest_sigma_m
 from rtk.engine.pairing.differences import count_satellites
 from rtk.engine.settings import Settings
 from rtk.engine.shortfall import Shortfall
@@ -60,6 +62,24 @@ class Resolver:
         relative.ambiguities = replace(relative.ambiguities, total=fixable.count)
         relative.velocity_mps, relative.problem = floats.velocity_mps, problem
         return relative if code or relative.fix is Fix.FIXED else None
+
+    def time_differences(self, weighted: WeightedPair, fix: Relative) -> TimeDifferences | None:
+        """For the epoch just resolved, if it is a fix that is safe to carry."""
+        limits, settings, last = constants.CARRYING, self._settings, self._last_fix
+        # These ask for something that must be done in every epoch.
+        if settings.mode == "static" or settings.critical_value or settings.baseline_length_m:
+            return None
+        if not last or last.held.pairs < limits.fewest_pairs or weighted.antenna_shift_m2:
+            return None
+        margin, risk = self._memory.margin, fix.errors.risk(failure_radius_m(fix.baseline))
+        if (
+            margin < constants.SEARCH.weak_log_odds
+            or risk > limits.risk_share * settings.failure_rate
+        ):
+            return None
+        is_sure = margin >= constants.SEARCH.sure_log_odds
+        interval_s = limits.sure_interval_s if is_sure else limits.interval_s
+        return TimeDifferences(weighted, fix, interval_s, largest_sigma_m(weighted.length_m))
 
     def _leave_float(self, problem: Problem, reason: Shortfall) -> Relative:
         self._last_fix, scenario = None, problem.likely_scenarios()[0]

@@ -13,6 +13,7 @@ from rtk.engine.algebra import kalman
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants import errors as error_constants
 from rtk.engine.constants import integers as constants
+from rtk.engine.errors.delay_prior import DelayPrior
 from rtk.engine.errors.ionosphere import IonosphereEstimate
 from rtk.engine.filter.float_solution import PARAMETERS, FloatSolution
 from rtk.engine.filter.states import CLONE, GEOMETRY
@@ -61,22 +62,22 @@ class Problem:
         self.ambiguities = describe(floats)
         self._levels = floats.weighted.ionosphere
         self._first_delay = self.size + PARAMETERS
-        rates_m2ps = floats.weighted.variances["ionosphere_m2ps"].take(floats.delayed)
-        self._wandered_m2 = rates_m2ps * error_constants.ATMOSPHERE.ionosphere_rate_s
+        self._delays = len(floats.delayed)
+        self._prior = DelayPrior(floats.weighted, floats.delayed)
         self._scenarios: dict[int, Scenario] = {}
 
     def at_level(self, level: int) -> Scenario:
         if level not in self._scenarios:
             state = self.floats.state
-            if count := len(self._wandered_m2):
-                calm = Estimate(np.zeros(count), self._delay_prior(level))
+            if self._delays:
+                calm = Estimate(np.zeros(self._delays), self._prior.covariance(level))
                 state = kalman.observed(state, slice(self._first_delay, None), calm)
             self._scenarios[level] = Scenario(state, self.size, level)
         return self._scenarios[level]
 
     def likely_scenarios(self) -> list[Scenario]:
         """One for each level that the float solution allows, with its prior; likeliest first."""
-        if not len(self._wandered_m2):
+        if not self._delays:
             return [self.at_level(0)]
         search, delays = constants.SEARCH, self.floats.state.tail(self._first_delay)
         log_priors = self._levels.log_beliefs + self._level_likelihoods(delays)
@@ -93,7 +94,7 @@ class Problem:
     @property
     def ionosphere_share(self) -> float:
         """How much of a typical phase's variance is that of its delay, over all the levels."""
-        if not len(self._wandered_m2):
+        if not self._delays:
             return 0.0
         delay_m2 = float(np.exp(self._levels.log_beliefs) @ self._levels.sigmas_m**2)
         return delay_m2 / (delay_m2 + self.typical_noise_m**2)
@@ -107,11 +108,11 @@ class Problem:
         own = self.ambiguities
         return math.sqrt(_median(own["noise_cycles2"] / own["cycles_per_m"] ** 2))
 
-    def delay_sigma_m(self, level: int) -> float:
-        return float(self._levels.sigmas_m.item(level)) if len(self._wandered_m2) else 0.0
+    def has_loose_delays(self, level: int) -> bool:
+        return self._delays > 0 and self._levels.sigmas_m[level] > constants.SEARCH.loose_delay_m
 
     def ionosphere(self, level: int) -> IonosphereEstimate | None:
-        if not len(self._wandered_m2):
+        if not self._delays:
             return None
         delays = self.at_level(level).state.tail(self._first_delay)
         satellites = self.floats.weighted.pair.rows["satellite"][self.floats.delayed]
@@ -136,13 +137,6 @@ class Problem:
         order = np.lexsort((rows["satellite"][members], rows["bias"][members]))
         return values[order], doubles.floats.covariance[np.ix_(order, order)]
 
-    def _delay_prior(self, level: int) -> Floats:
-        """The covariance of the vertical delays: a part that all share, and one of each."""
-        variance_m2, count = self._levels.sigmas_m.item(level) ** 2, len(self._wandered_m2)
-        prior = np.full((count, count), error_constants.ATMOSPHERE.ionosphere_shared * variance_m2)
-        prior.ravel()[:: count + 1] += variance_m2 + self._wandered_m2
-        return prior
-
     def _level_likelihoods(self, delays: Estimate) -> Floats:
         """The log of how much likelier each level makes the data than the filter's wide prior."""
         atmosphere, variances = error_constants.ATMOSPHERE, self.floats.weighted.variances
@@ -155,13 +149,15 @@ class Problem:
         unknown_m2 = np.maximum(delays.covariance.diagonal(), self._levels.widest_m2) + mimic_m2
         covariance = delays.covariance + np.diag(mimic_m2)
         likelihoods = np.empty(len(self._levels.sigmas_m))
-        for level, sigma_m in enumerate(self._levels.sigmas_m.tolist()):
-            whitening = kalman.whitener(covariance + self._delay_prior(level))
-            white, own_m2 = whitening @ delays.value, unknown_m2 + sigma_m**2 + self._wandered_m2
-            widest = np.log(own_m2).sum() + np.log1p(
-                (atmosphere.ionosphere_shared * sigma_m**2 / own_m2).sum()
+        for level in range(len(likelihoods)):
+            prior = self._prior.covariance(level)
+            whitening, widest = (
+                kalman.whitener(own + prior) for own in (covariance, np.diag(unknown_m2))
             )
-            likelihoods[level] = np.log(whitening.diagonal()).sum() + (widest - white @ white) / 2
+            white = whitening @ delays.value
+            likelihoods[level] = (
+                np.log(whitening.diagonal() / widest.diagonal()).sum() - white @ white / 2
+            )
         return likelihoods
 
 

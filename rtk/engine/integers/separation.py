@@ -47,9 +47,11 @@ def failure_radius_m(geometry: Estimate) -> float:
 def separate(problem: Problem, ranking: Ranking) -> Separation:
     best, ranked = ranking.best, ranking.components
     if best.scenario.uses_earlier_fix:
-        # The earlier_fix helps to choose integers. The position is this epoch's alone.
+        # The earlier fix helps to choose integers. The position is this epoch's alone.
         fixed = problem.at_level(best.scenario.level).given(best.integers)
-        fixed.covariance *= max(best.variance_factor, constants.ACCEPTANCE.least_factor)
+        fixed.covariance = fixed.covariance * max(
+            best.variance_factor, constants.ACCEPTANCE.least_factor
+        )
     else:
         fixed = Estimate(best.geometry.value, best.geometry.covariance.copy())
     components = np.empty(len(ranked) + np.count_nonzero(best.fits["held"]), COMPONENT)

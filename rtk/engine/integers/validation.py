@@ -72,14 +72,17 @@ class Validator:
         sigma_m = math.sqrt(separation.fixed.total_variance)
         if method.estimator == "bie":
             return Decision(Shortfall.FIXING_OFF, held)
-        if held.pairs < acceptance.fewest_pairs or best.evidence < best.faulty_evidence:
+        # A fix that leans on the earlier one must earn the odds that it passes on to the next.
+        owed = constants.MEMORY.earlier_fix_log_odds * best.scenario.uses_earlier_fix
+        if held.pairs < acceptance.fewest_pairs or best.evidence < best.faulty_evidence + owed:
             left_out = np.count_nonzero(np.isnan(best.integers))
             fits = (
                 left_out < problem.size / 10
                 and best.variance_factor < constants.FAULTS.largest_factor
             )
             return Decision(Shortfall.RIVAL if fits else Shortfall.MISFIT, held)
-        if separation.about_fixed.risk(failure_radius_m(separation.fixed)) > method.failure_rate:
+        risk = separation.about_fixed.risk(failure_radius_m(separation.fixed))
+        if risk > method.failure_rate:
             return Decision(Shortfall.RIVAL, held)
         if self._length_m:
             misfit_m = abs(math.hypot(*best.geometry.value[:3].tolist()) - self._length_m)
@@ -94,10 +97,25 @@ class Validator:
             test, agrees = _run_method(best, problem.ambiguities, method)
             if not test.complete:
                 return Decision(Shortfall.STEP_LIMIT, held)
-            if not ((test.accepted and agrees) or is_holding):
+            is_moot = (
+                self._is_untestable(test) and risk < acceptance.untested_share * method.failure_rate
+            )
+            if not ((test.accepted and agrees) or is_holding or is_moot):
                 return Decision(Shortfall.FAILED_TEST, held, test)
-        limit_m = acceptance.sigma_m + acceptance.sigma_per_m * problem.floats.weighted.length_m
+        limit_m = largest_sigma_m(problem.floats.weighted.length_m)
         return Decision(Shortfall.WEAK_GEOMETRY if sigma_m > limit_m else None, held, test)
+
+    def _is_untestable(self, test: Resolution) -> bool:
+        """No subset reaches the success rate, which looks at the covariance and not at the data."""
+        method = self._method
+        return (
+            method.estimator == "partial" and method.critical_value is None and not test.values.size
+        )
+
+
+def largest_sigma_m(length_m: float) -> float:
+    """Of a fix."""
+    return constants.ACCEPTANCE.sigma_m + constants.ACCEPTANCE.sigma_per_m * length_m
 
 
 def _run_method(best: Hypothesis, ambiguities: Table, method: Method) -> tuple[Resolution, bool]:

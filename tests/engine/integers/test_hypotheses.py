@@ -53,7 +53,7 @@ def test_the_geometry_is_the_gaussian_conditional():
     assert scenario.given(best.integers).value == pytest.approx(mean, abs=1e-7)
 
 
-def test_each_verdict_has_the_solution_without_its_satellite():
+def test_each_fit_has_the_solution_without_its_satellite():
     scenario, ambiguities = problem()
     best = refined(scenario, ambiguities)
     for fit in best.fits:
@@ -103,3 +103,12 @@ def test_integers_continue_whatever_each_groups_offset():
     assert continues(shifted, last, ambiguities, 4)
     assert not continues(shifted + np.arange(SIZE) // 8, last, ambiguities, 4)
     assert not continues(np.where(last < 5, shifted, np.nan), last, ambiguities, 4)
+
+
+def test_a_satellite_whose_delay_can_hide_a_cycle_on_each_band_is_left_out_if_asked():
+    scenario, ambiguities = problem()
+    scenario.state.covariance[:2, :2] += 0.7**2
+    given = scenario, ambiguities, list_satellites(ambiguities), np.zeros(SIZE), 1.0
+    assert np.isfinite(refine(*given).integers).all()
+    partial = refine(*given, FAULTS.other_integers)
+    assert np.flatnonzero(np.isnan(partial.integers)).tolist() == [0, 1]

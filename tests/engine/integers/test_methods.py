@@ -48,10 +48,10 @@ def test_a_critical_value_decides(shared, test, lenient, strict):
 
 
 def test_a_fix_has_at_least_the_ratio_that_was_set(shared):
-    solutions = rig.recorded(shared, "geonet").solve(critical_value=20)
+    solutions = rig.recorded(shared, "geonet").solve(critical_value=100)
     ratios = [solution.ambiguities.ratio for solution in solutions if solution.fix is Fix.FIXED]
     assert 0 < len(ratios) < len(solutions)
-    assert min(ratios) >= 20
+    assert min(ratios) >= 100
 
 
 def test_a_refusal_names_the_test(shared):
