@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite.binding import add_symbol, parse_assembly, parse_bitcode
-from numba import njit, version_info
+from numba import njit, types, version_info
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 
@@ -126,13 +126,22 @@ def matrix_kernel(function: _Function) -> _Function:
     return _cached(function, fastmath=_ALGEBRA)
 
 
+def _inner(function: _Function, **options: Any) -> _Function:
+    """numba would compile it anew for each constant that it is called with."""
+    options |= {"no_cpython_wrapper": True}
+    compiled = njit(**_OPTIONS, **options)(function)
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda given, named: template(
+            tuple(map(types.unliteral, given)), named
+        )
+    return cast(_Function, compiled)
+
+
 def inner_kernel(function: _Function) -> _Function:
     """For what only other kernels call: it is cached with them, and compiles sooner."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(_Function, njit(**options)(function))
+    return _inner(function)
 
 
 def inner_loop(function: _Function) -> _Function:
     """An inner kernel that allocates nothing, and so need not count references to its arrays."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
-    return cast(_Function, njit(fastmath=_ALGEBRA, **options)(function))
+    return _inner(function, _nrt=False, fastmath=_ALGEBRA)

@@ -62,3 +62,9 @@ def test_a_cached_kernel_loads_without_the_compiler_and_can_be_linked_into_anoth
     assert run("apply(7), 'numba.np.arrayobj' in sys.modules") == "21 True"
     assert run("apply(7), 'numba.np.arrayobj' in sys.modules, twice(7)") == "21 False 63"
     assert run("twice(7), len(twice.stats.cache_hits), apply.signatures") == "63 1 []"
+
+
+def test_an_inner_kernel_is_compiled_once_for_all_constants():
+    twice = kernels.inner_kernel(lambda value: 2 * value)
+    assert numba.njit(lambda: twice(3) + twice(4))() == 14
+    assert len(twice.signatures) == 1

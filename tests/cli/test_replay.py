@@ -309,6 +309,7 @@ def test_nothing_is_kept_for_each_epoch(tmp_path, monkeypatch, request):
         if len(blocks) == 1299:
             gc.freeze()  # so that a full collection is quick
         gc.collect(2 if len(blocks) >= 1299 else 0)  # only a full one empties Python's free lists
+        sys._clear_type_cache()  # it holds up to 4096 of the names that numba looks up
         blocks.append(sys.getallocatedblocks())
 
     monkeypatch.setattr(Player, "record", counting)

@@ -17,6 +17,7 @@ class Faults(NamedTuple):
     misfit_square: float = 3.0  # numerics: a satellite that fits better is not tried for a shift
     least_share: float = 0.25  # chosen: integers less probable than this are left out
     other_integers: float = 0.02  # chosen: and those that are so likely to be a delay's alias
+    outlier_sigmas: float = 3.0  # statistics: about where a signal starts to be left out
     scale_freedom: float = 8.0  # chosen: of Student's t, for the unknown scale of all noise
     largest_factor: float = 1.7  # chosen: a larger variance factor would take faults for noise
     quiet_cycles: float = 0.05  # statistics: with less noise, a quarter cycle is plain

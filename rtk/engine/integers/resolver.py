@@ -180,10 +180,10 @@ class Resolver:
             errors = Mixture(separation.components, baseline.value)
             relative = Relative(Fix.FLOAT, baseline, errors, decision.reason)
         else:
-            baseline = separation.fixed.head(3)
+            baseline, components = separation.as_fix()
             if self._settings.mode == "static":
                 baseline = self._average.add(problem.floats.weighted.pair.time_ns, baseline)
-            errors = Mixture(separation.components, baseline.value)
+            errors = Mixture(components, baseline.value)
             relative = Relative(Fix.FIXED, baseline, errors, None, is_fixed=decision.held.is_member)
         if test := decision.test:
             count = 0 if decision.reason else decision.held.count

@@ -31,6 +31,23 @@ class Separation:
     def about_fixed(self) -> Mixture:
         return Mixture(self.components, self.fixed.value[:3])
 
+    def as_fix(self) -> tuple[Estimate, Table]:
+        """The baseline and the components, with the noise that the outliers have shown.
+
+        What is left after them fits too well. So each counts as a residual at the edge of those
+        that were kept, as in a Winsorised variance.
+        """
+        fits, faults = self.best.fits, constants.FAULTS
+        left_out = fits["end"] - fits["first"] - fits["held"]
+        outliers = int(left_out @ (fits["other_integers"] <= faults.other_integers))
+        baseline, components = self.fixed.head(3), self.components
+        if outliers:
+            share = outliers / len(self.best.integers)
+            added_m2 = baseline.covariance * (share * (faults.outlier_sigmas**2 - 1))
+            baseline.covariance, components = baseline.covariance + added_m2, components.copy()
+            components["covariance"] += added_m2
+        return baseline, components
+
     def unfixed(self) -> Estimate:
         """The baseline over all hypotheses."""
         mean = moments(self.ranking.components)

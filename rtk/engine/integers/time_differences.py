@@ -20,7 +20,7 @@ from rtk.engine.solution import Fix
 from rtk.gnss.arrays import Floats, Mask, Table
 from rtk.gnss.signals import BAND_LIMIT
 from rtk.gnss.time import SECOND_NS
-from rtk.kernels import loop
+from rtk.kernels import inner_loop, loop
 
 _TIME_TAGS_S = 0.01  # they are not round
 
@@ -98,6 +98,11 @@ class TimeDifferences:
         return None if _has_slip(equations, limits.slip_sigmas, limits.slip_m) else fit.estimate
 
 
+@inner_loop
+def _key(row: Table) -> int:
+    return int(row["satellite"] * BAND_LIMIT + row["band"])
+
+
 @loop
 def _differences(
     before: Table,
@@ -123,11 +128,10 @@ def _differences(
         if not was_fixed[earlier]:
             continue
         old, variance, equation = before[earlier], variances[earlier], equations[count]
-        key = old["satellite"], old["band"]
-        while index < len(now) - 1 and (now[index]["satellite"], now[index]["band"]) < key:
+        while index < len(now) - 1 and _key(now[index]) < _key(old):
             index += 1
         new = now[index]
-        is_same = (new["satellite"], new["band"]) == key and new["bias"] == old["bias"]
+        is_same = _key(new) == _key(old) and new["bias"] == old["bias"]
         if not (is_same and new["arc"] == old["arc"] and new["half_cycle_resolved"]):
             continue
         equation["value"] = new["phase_m"] - old["phase_m"]

@@ -52,3 +52,17 @@ def test_with_no_subset_to_test_only_a_lower_risk_fixes(epoch, share, settings, 
         patch.object(Mixture, "risk", return_value=risk),
     ):
         assert reason(epoch, **settings) is expected
+
+
+def test_a_fix_reports_the_variance_of_its_outliers_at_three_sigmas(epoch):
+    separation = epoch[1]
+    fits, count = separation.best.fits, len(separation.best.integers)
+    fits["held"], fits["other_integers"] = fits["end"] - fits["first"], 0.0
+    clean_m2 = separation.as_fix()[0].total_variance
+    assert clean_m2 == separation.fixed.total_variance
+    fits["held"][:3] -= 1
+    fits["other_integers"][2] = 0.5  # undecided, which is no sign of noise
+    baseline, components = separation.as_fix()
+    assert baseline.total_variance == pytest.approx(clean_m2 * (count - 2 + 2 * 3**2) / count)
+    added_m2 = np.trace(components[0]["covariance"] - separation.components[0]["covariance"])
+    assert added_m2 == pytest.approx(baseline.total_variance - clean_m2)
