@@ -15,6 +15,7 @@ TRIALS = {
     "weak rover": ("fujisawa-static", {"window_s": 10, "starts": 3, "rover_strength": -12}, 98),
     "phase bias": ("fujisawa-static", {"window_s": 6, "starts": 12, "spoil": "phase-bias"}, 85),
     "reflection": ("wettzell", {"window_s": 300, "starts": 12, "spoil": "reflection"}, 70),
+    "far starts": ("hawaii-20km", {"window_s": 3600}, 62),
     "ionosphere": (
         "fujisawa-static",
         {"window_s": 10, "starts": 10, "spoil": "ionosphere", "sigma_m": [0.02, 0.16]},
