@@ -14,7 +14,7 @@ class Faults(NamedTuple):
     path_share: float = 0.6  # prior: its probability, over that of an outlier on one band
     half_cycle: float = 0.02  # prior: for a satellite
     quarter_cycle: float = 0.03  # prior
-    misfit_square: float = 3.0  # numerics: a satellite that fits better is not tried for a shift
+    misfit_square: float = 3.0  # numerics: with no delay, a better fit is not tried for a shift
     least_share: float = 0.25  # chosen: integers less probable than this are left out
     other_integers: float = 0.02  # chosen: and those that are so likely to be a delay's alias
     outlier_sigmas: float = 3.0  # statistics: about where a signal starts to be left out

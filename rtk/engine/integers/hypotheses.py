@@ -106,9 +106,11 @@ def refine(
     members = np.zeros(GROUP_LIMIT, np.int64)
     sums = hold(values, matrix, ambiguities, integers, members)
     held = members, sums, integers
-    evidence, factor = _refine(
-        values, matrix, ambiguities, constants.FAULTS, most_other, *held, fits
-    )
+    faults = constants.FAULTS
+    if scenario.delay_m > constants.SEARCH.negligible_delay_m:
+        # A delay can take up a shift, so a good fit rules none out.
+        faults = faults._replace(misfit_square=-math.inf)
+    evidence, factor = _refine(values, matrix, ambiguities, faults, most_other, *held, fits)
     evidence += _same_make(values, matrix, ambiguities, integers, constants.HARDWARE, scale)
     faulty = _faulty_evidence(ambiguities, fits)
     if not math.isfinite(evidence):

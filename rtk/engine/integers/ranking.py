@@ -68,8 +68,7 @@ class HypothesisSet:
         problem, limits = self._problem, constants.SEARCH
         ranks = np.arange(self.satellite_count) + offsets
         order = ambiguities_of(self._satellites.take(ranks.argsort()))
-        is_loose = problem.has_loose_delays(scenario.level)
-        core = limits.core_with_ionosphere if is_loose else limits.core
+        core = limits.core_with_ionosphere if scenario.has_loose_delays else limits.core
         candidates = find_candidates(
             scenario.state, problem.ambiguities, order, core, halves=halves
         )
@@ -160,7 +159,7 @@ class HypothesisSet:
         """
         most_other = constants.FAULTS.other_integers
         is_undecided = (best.fits["other_integers"] > most_other) & (best.fits["held"] > 0)
-        if not (self._problem.has_loose_delays(best.scenario.level) and is_undecided.any()):
+        if not (best.scenario.has_loose_delays and is_undecided.any()):
             return None
         given = self._problem.ambiguities, self._satellites, best.integers, self._scale
         partial = refine(best.scenario, *given, most_other)

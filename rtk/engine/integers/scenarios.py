@@ -31,6 +31,11 @@ class Scenario:
     level: int
     log_prior: float = 0.0
     uses_earlier_fix: bool = False
+    delay_m: float = 0.0  # the level's sigma
+
+    @property
+    def has_loose_delays(self) -> bool:
+        return self.delay_m > constants.SEARCH.loose_delay_m
 
     @property
     def geometry(self) -> Estimate:
@@ -49,9 +54,8 @@ class Scenario:
         white = whitening @ (earlier_fix.value - state.value[part])
         surprise = max(float(white @ white) - memory.earlier_fix_chi2, 0.0)
         log_prior = self.log_prior + memory.earlier_fix_log_odds - surprise / 2
-        return Scenario(
-            kalman.observed(state, part, earlier_fix), self.size, self.level, log_prior, True
-        )
+        state = kalman.observed(state, part, earlier_fix)
+        return Scenario(state, self.size, self.level, log_prior, True, self.delay_m)
 
 
 class Problem:
@@ -72,7 +76,8 @@ class Problem:
             if self._delays:
                 calm = Estimate(np.zeros(self._delays), self._prior.covariance(level))
                 state = kalman.observed(state, slice(self._first_delay, None), calm)
-            self._scenarios[level] = Scenario(state, self.size, level)
+            sigma_m = self._levels.sigmas_m.item(level) if self._delays else 0.0
+            self._scenarios[level] = Scenario(state, self.size, level, delay_m=sigma_m)
         return self._scenarios[level]
 
     def likely_scenarios(self) -> list[Scenario]:
@@ -107,9 +112,6 @@ class Problem:
     def typical_noise_m(self) -> float:
         own = self.ambiguities
         return math.sqrt(_median(own["noise_cycles2"] / own["cycles_per_m"] ** 2))
-
-    def has_loose_delays(self, level: int) -> bool:
-        return self._delays > 0 and self._levels.sigmas_m[level] > constants.SEARCH.loose_delay_m
 
     def ionosphere(self, level: int) -> IonosphereEstimate | None:
         if not self._delays:

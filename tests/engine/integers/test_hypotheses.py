@@ -112,3 +112,16 @@ def test_a_satellite_whose_delay_can_hide_a_cycle_on_each_band_is_left_out_if_as
     assert np.isfinite(refine(*given).integers).all()
     partial = refine(*given, FAULTS.other_integers)
     assert np.flatnonzero(np.isnan(partial.integers)).tolist() == [0, 1]
+
+
+def test_where_a_delay_could_hide_a_shift_a_good_fit_does_not_rule_it_out():
+    scenario, ambiguities = problem()
+    scenario.state.covariance[:2, :2] += 0.2**2
+
+    def fault_probability(delay_m):
+        scenario.delay_m = delay_m
+        fits = refined(scenario, ambiguities).fits
+        return fits["fault_probability"][fits["first"] == 0].item()
+
+    # Each of the two quarter shifts has a prior of 0.002 here, and half the likelihood of none.
+    assert fault_probability(0.04) - fault_probability(0.0) > 0.001
