@@ -50,7 +50,7 @@ class Memory(NamedTuple):
     near_m: float = 0.6  # physics: delays that pass for usual move a position by less
     persistence_looks: float = 5.0  # chosen: independent looks that this memory is worth
     ionosphere_s: float = 300.0  # physics: added to it where the ionosphere is the main error
-    ionosphere_looks: float = 1.0  # physics: and one look is all that it is then worth
+    ionosphere_looks: float = 1.25  # chosen: and little more than one look is then all it is worth
     persistence_max: float = 8.0  # policy: as the log of odds
     earlier_fix_log_odds: float = 4.0  # chosen: the log of the odds that the last fix was right
     earlier_fix_gain: float = 15.0  # physics: the log of the volume from metres down to centimetres
