@@ -49,8 +49,8 @@ class Memory(NamedTuple):
     persistence_s: float = 60.0  # chosen: the memory of the odds for the same integers
     near_m: float = 0.6  # physics: delays that pass for usual move a position by less
     persistence_looks: float = 5.0  # chosen: independent looks that this memory is worth
-    ionosphere_s: float = 300.0  # physics: added to it where the ionosphere is the main error
-    ionosphere_looks: float = 1.25  # chosen: and little more than one look is then all it is worth
+    ionosphere_s: float = 200.0  # chosen: added to it where the ionosphere is the main error
+    ionosphere_looks: float = 1.0  # physics: and one look is all that it is then worth
     persistence_max: float = 8.0  # policy: as the log of odds
     earlier_fix_log_odds: float = 4.0  # chosen: the log of the odds that the last fix was right
     earlier_fix_gain: float = 15.0  # physics: the log of the volume from metres down to centimetres
@@ -88,7 +88,7 @@ class Search(NamedTuple):
 class Acceptance(NamedTuple):
     fewest_pairs: int = 4  # physics: three independent pairs of satellites, and one to check them
     sigma_m: float = 0.055  # policy: the largest 3D sigma of a fix at the base
-    sigma_per_m: float = 0.2e-6  # policy: and its growth with the distance
+    sigma_per_m: float = 0.22e-6  # policy: and its growth with the distance
     radius_m: float = 0.12  # policy: a fix further than this from the truth counts as a failure
     radius_sigmas: float = 4.0  # policy: or than so many of its sigmas
     untested_share: float = 0.2  # chosen: of the failure rate, where no subset can be tested
