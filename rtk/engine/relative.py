@@ -54,6 +54,10 @@ class RelativeSolver:
         """The latest epoch as the filter has it, or would have if it had not been carried."""
         return self.fork()._update(*self._unseen) if self._unseen else self._latest
 
+    def unproven_fix(self) -> Relative | None:
+        """The latest epoch as a fix, if it is none only since its integers are not proven."""
+        return self._resolver.unproven_fix(self._latest) if self._latest else None
+
     def _update(self, pair: Pair, step_m: Floats | None = None) -> Relative | None:
         self._carrier = self._unseen = self._latest = None
         try:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.engine import Engine
+from rtk.engine.integers.baseline import Relative
 from rtk.engine.pairing.base import BaseStation
 from rtk.engine.pairing.pair import Pair
 from rtk.engine.pairing.pairer import Pairing
@@ -90,6 +91,7 @@ class TwoWaySolver:
         self._reporter = Reporter(settings, base)
         self._last: tuple[int, int] | None = None  # the last pair's time and stretch
         self._clock_ns = 0
+        self.continues = False  # the latest epoch's best integers are those of the one before
 
     def solve(self, paired: Paired, *, backward: bool) -> Solution | None:
         pair, relative = paired.pairing.pair, None
@@ -99,6 +101,15 @@ class TwoWaySolver:
             self._last = pair.time_ns, paired.stretch
             pair = replace(pair, time_ns=self._clock_ns, is_first=stretch != paired.stretch)
             relative = self._solver.solve(_mirrored(pair) if backward else pair)
+        self.continues = bool(relative and relative.continues)
+        return self._report(paired, relative, backward)
+
+    def report_unproven(self, paired: Paired, *, backward: bool) -> Solution | None:
+        """The latest epoch again, as a fix if that lacks only the proof of its integers."""
+        relative = self._solver.unproven_fix() if self.continues else None
+        return self._report(paired, relative, backward) if relative else None
+
+    def _report(self, paired: Paired, relative: Relative | None, backward: bool) -> Solution | None:
         if backward and relative and relative.velocity_mps is not None:
             relative = replace(relative, velocity_mps=-relative.velocity_mps)
         self._reporter.leap_seconds = paired.leap_seconds

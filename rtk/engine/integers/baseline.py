@@ -19,6 +19,7 @@ class Relative:
     reason: Shortfall | None  # None if fixed
     ambiguities: Ambiguities = Ambiguities()  # noqa: RUF009 (frozen)
     is_fixed: Mask | None = None  # for each single difference, if the epoch is fixed
+    continues: bool = False  # its best integers are those of the last epoch, fixed or not
     is_kept: bool = False  # the filter should keep a copy of this epoch's geometry
     velocity_mps: Floats | None = None
     ionosphere: IonosphereEstimate | None = None

@@ -41,10 +41,11 @@ class Resolver:
         self._average = StaticAverage()
         self._random = np.random.default_rng(0)
         self._last_fix: Decision | None = None  # if the last epoch was one
+        self._verdict: tuple[Problem, Separation, Decision] | None = None  # of the last epoch
         self._searched_s, self._unsearched = -math.inf, 0
 
     def resolve(self, floats: FloatSolution) -> Relative | None:
-        rows, code = floats.weighted.pair.rows, floats.weighted.code
+        rows, code, self._verdict = floats.weighted.pair.rows, floats.weighted.code, None
         if count_satellites(rows, rows["arc"] > 0)[0] < constants.ACCEPTANCE.fewest_pairs:
             self._last_fix = None
             return Relative.of(Fix.DIFFERENTIAL, code, Shortfall.NO_PHASE) if code else None
@@ -63,11 +64,31 @@ class Resolver:
         relative.velocity_mps, relative.problem = floats.velocity_mps, problem
         return relative if code or relative.fix is Fix.FIXED else None
 
+    def unproven_fix(self, relative: Relative) -> Relative | None:
+        """The float epoch just resolved as a fix, should later epochs prove its integers.
+
+        Its errors still allow for the rivals, so its protection level does not rest on that proof.
+        """
+        if not (self._verdict and self._validator.lacks_only_proof(*self._verdict)):
+            return None
+        _, separation, decision = self._verdict
+        baseline, components = separation.as_fix()
+        return replace(
+            relative,
+            fix=Fix.FIXED,
+            baseline=baseline,
+            errors=Mixture(components, baseline.value),
+            reason=None,
+            ambiguities=replace(relative.ambiguities, fixed=decision.held.count),
+            is_fixed=decision.held.is_member,
+        )
+
     def time_differences(self, weighted: WeightedPair, fix: Relative) -> TimeDifferences | None:
         """For the epoch just resolved, if it is a fix that is safe to carry."""
         limits, settings, last = constants.CARRYING, self._settings, self._last_fix
         # These ask for something that must be done in every epoch.
-        if settings.mode == "static" or settings.critical_value or settings.baseline_length_m:
+        has_own_test = settings.critical_value is not None or settings.baseline_length_m
+        if settings.mode == "static" or has_own_test:
             return None
         if not last or last.held.pairs < limits.fewest_pairs or weighted.antenna_shift_m2:
             return None
@@ -191,7 +212,8 @@ class Resolver:
         relative.ionosphere = problem.ionosphere(best.scenario.level)
 
         self._last_fix = None if decision.reason else decision
-        ranking = separation.ranking
+        ranking, self._verdict = separation.ranking, (problem, separation, decision)
+        relative.continues = ranking.continues
         memory.keep(problem, best, ranking.own_log_odds if ranking.continues else None)
         if decision.believes_integers:
             relative.is_kept = memory.believe(problem.ambiguities, best, separation.fixed)

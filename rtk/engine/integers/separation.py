@@ -31,6 +31,15 @@ class Separation:
     def about_fixed(self) -> Mixture:
         return Mixture(self.components, self.fixed.value[:3])
 
+    @property
+    def without_rivals(self) -> Mixture:
+        """The same, if the best hypothesis is known to be right but for a satellite's fault."""
+        ranked = self.ranking.components
+        components = np.concatenate([self.components[:1], self.components[len(ranked) :]])
+        components["weight"] /= ranked["weight"].max()
+        components["weight"][0] = 1.0
+        return Mixture(components, self.fixed.value[:3])
+
     def as_fix(self) -> tuple[Estimate, Table]:
         """The baseline and the components, with the noise that the outliers have shown.
 

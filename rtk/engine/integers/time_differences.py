@@ -63,7 +63,7 @@ class TimeDifferences:
         if lost := self._phases - len(equations):
             figures = replace(figures, fixed=figures.fixed - lost)
         carried = Relative(
-            Fix.FIXED, baseline, errors, None, figures, is_fixed, problem=fix.problem
+            Fix.FIXED, baseline, errors, None, figures, is_fixed, True, problem=fix.problem
         )
         if fix.velocity_mps is not None:
             carried.velocity_mps = (baseline.value - self._last_m) / step_s

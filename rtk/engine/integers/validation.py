@@ -84,10 +84,8 @@ class Validator:
         risk = separation.about_fixed.risk(failure_radius_m(separation.fixed))
         if risk > method.failure_rate:
             return Decision(Shortfall.RIVAL, held)
-        if self._length_m:
-            misfit_m = abs(math.hypot(*best.geometry.value[:3].tolist()) - self._length_m)
-            if misfit_m > acceptance.radius_sigmas * math.hypot(sigma_m, acceptance.length_sigma_m):
-                return Decision(Shortfall.WRONG_LENGTH, held)
+        if self._has_wrong_length(best, sigma_m):
+            return Decision(Shortfall.WRONG_LENGTH, held)
 
         # The test admits integers, and only a critical value of the user's own also ends them.
         is_holding = last and separation.ranking.continues and method.critical_value is None
@@ -104,6 +102,28 @@ class Validator:
                 return Decision(Shortfall.FAILED_TEST, held, test)
         limit_m = largest_sigma_m(problem.floats.weighted.length_m)
         return Decision(Shortfall.WEAK_GEOMETRY if sigma_m > limit_m else None, held, test)
+
+    def lacks_only_proof(self, problem: Problem, separation: Separation, made: Decision) -> bool:
+        """Whether an epoch that favours its integers would be a fix, if others proved them."""
+        best, sigma_m = separation.best, math.sqrt(separation.fixed.total_variance)
+        if made.reason not in (Shortfall.RIVAL, Shortfall.MISFIT):
+            return False
+        return (
+            self._method.critical_value is None  # one of the user's own must pass in every epoch
+            and made.held.pairs >= constants.ACCEPTANCE.fewest_pairs
+            and min(best.evidence - best.faulty_evidence, separation.ranking.own_log_odds) > 0
+            and sigma_m <= largest_sigma_m(problem.floats.weighted.length_m)
+            and not self._has_wrong_length(best, sigma_m)
+            and separation.without_rivals.risk(failure_radius_m(separation.fixed))
+            <= self._method.failure_rate
+        )
+
+    def _has_wrong_length(self, best: Hypothesis, sigma_m: float) -> bool:
+        if not self._length_m:
+            return False
+        acceptance = constants.ACCEPTANCE
+        misfit_m = abs(math.hypot(*best.geometry.value[:3].tolist()) - self._length_m)
+        return misfit_m > acceptance.radius_sigmas * math.hypot(sigma_m, acceptance.length_sigma_m)
 
     def _is_untestable(self, test: Resolution) -> bool:
         """No subset reaches the success rate, which looks at the covariance and not at the data."""

@@ -1,4 +1,4 @@
-"""One direction's way through the epochs, and its returns over those that it could not yet fix."""
+"""One direction's way through the epochs, and how it serves those that it could not yet fix."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -19,6 +19,7 @@ class Result(NamedTuple):
     shortfall: Shortfall | None  # None for a fix
     status: Status
     sky: Sequence[SkySignal]
+    unproven: "Result | None" = None  # the fix that it would be, if its integers were proven
 
     @property
     def has_integers(self) -> bool:
@@ -42,10 +43,15 @@ class Pass:
         order = range(len(self._epochs))[:: -1 if backward else 1]
         streak = 0
         wanted_from: int | None = None  # the first in `order` without any, since the last return
+        proven_at: int | None = None  # the last such epoch, while its integers stay the best
         for done, index in enumerate(order):
-            self._keep(index, self._solve(solver, index, backward))
+            self._keep(index, self._solve(solver, index, backward, may_be_proven=True))
             yield done
             streak = streak + 1 if self.has_integers[index] else 0
+            proven_at = proven_at if solver.continues else None
+            if streak >= _PROVEN_EPOCHS:
+                self._bridge(order[done if proven_at is None else proven_at : done])
+                proven_at = done
             if wanted_from is None and not (streak or is_served[index]):
                 wanted_from = done
             is_last_chance = streak > 1 and index == order[-1]
@@ -53,6 +59,12 @@ class Pass:
                 for _ in self._return(solver.fork(), order[wanted_from:done][::-1], not backward):
                     yield done
                 wanted_from = None
+
+    def _bridge(self, between: range) -> None:
+        """Integers that were proven at both ends, and the best all the way, held all the way."""
+        for index in between:
+            if not self.has_integers[index] and (fix := self.results[index].unproven):
+                self._keep(index, fix)
 
     def _return(self, solver: TwoWaySolver, order: range, backward: bool) -> Iterator[None]:
         """It sees these data again and overrates them.
@@ -68,8 +80,17 @@ class Pass:
                 self._keep(index, result)
             yield
 
-    def _solve(self, solver: TwoWaySolver, index: int, backward: bool) -> Result:
-        solution = solver.solve(self._epochs[index], backward=backward)
+    def _solve(
+        self, solver: TwoWaySolver, index: int, backward: bool, *, may_be_proven: bool = False
+    ) -> Result:
+        paired = self._epochs[index]
+        result = self._result(solver, solver.solve(paired, backward=backward))
+        is_open = may_be_proven and not result.has_integers
+        if is_open and (fix := solver.report_unproven(paired, backward=backward)):
+            return result._replace(unproven=self._result(solver, fix))
+        return result
+
+    def _result(self, solver: TwoWaySolver, solution: Solution | None) -> Result:
         sky = solver.sky() if self._with_sky else ()
         return Result(solution, solver.shortfall, solver.status, sky)
 

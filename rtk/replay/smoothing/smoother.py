@@ -136,7 +136,8 @@ class Smoother:
         history = FixHistory()
         for index, results in enumerate(zip(forward.results, backward.results, strict=True)):
             self._progress("writing", index, len(is_disputed))
-            solution, _, status, sky = _combine(*results, is_disputed=is_disputed.item(index))
+            result = _combine(*results, is_disputed=is_disputed.item(index))
+            solution, status, sky = result.solution, result.status, result.sky
             time_ns = status.time_ns or 0
             if solution:
                 lasted_s = history.time_in_fix_s(time_ns, solution.fix)

@@ -4,7 +4,8 @@ import pytest
 from rtk.engine.shortfall import Shortfall
 from rtk.replay.smoothing.passes import Pass
 
-STATES = {"F": None, "w": Shortfall.WEAK_GEOMETRY, ".": Shortfall.RIVAL}
+# At "u" and "-" the last integers are still the best, and at "u" they lack only their proof.
+STATES = {"F": None, "w": Shortfall.WEAK_GEOMETRY} | dict.fromkeys(".u-", Shortfall.RIVAL)
 
 
 class Scripted:
@@ -16,8 +17,14 @@ class Scripted:
         self._states, self._returning = states, returning
 
     def solve(self, index, *, backward):
-        self.shortfall = STATES[self._states[index]]
+        self.shortfall, self.continues = STATES[self._states[index]], self._states[index] != "."
         return self._states[index]
+
+    def report_unproven(self, index, *, backward):
+        if self._states[index] != "u":
+            return None
+        self.shortfall = None
+        return "F"
 
     def fork(self):
         return Scripted(self._returning)
@@ -33,6 +40,11 @@ class Scripted:
         ("..wwFFFFF", "FFFFFFFFF", "FFwwFFFFF"),  # and is not overruled
         ("..FFFF...", "FFFFFFFFF", "..FFFF..."),  # too short to have proved itself
         (".......FF", "FFFFFFFFF", "FFFFFFFFF"),  # but the log gave it no more time
+        ("FFFFFu-uFFFFF", "." * 13, "FFFFFF-FFFFFF"),  # proven at both ends of a gap
+        ("FFFFFuFuFFFFF", "." * 13, "FFFFFFFFFFFFF"),
+        ("FFFFFu.uFFFFF", "." * 13, "FFFFFu.uFFFFF"),  # other integers were the best meanwhile
+        ("FFFFFuuuFFFF.", "." * 13, "FFFFFuuuFFFF."),  # an end is too short
+        (".FFFFuuuFFFFF", "." * 13, ".FFFFuuuFFFFF"),
     ],
 )
 def test_integers_are_taken_back_as_far_as_they_hold(first, returning, expected, backward):
