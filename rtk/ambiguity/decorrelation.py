@@ -111,6 +111,22 @@ def reduce_combinations(covariance: Floats, combinations: Floats) -> Basis | Non
     return Basis(rows, lower, variances)
 
 
+def reduce_floats(covariance: Floats, floats: Floats) -> tuple[Floats, Basis] | None:
+    """The decorrelated floats, and their basis with the way back. Checks no argument.
+
+    Its `combinations` are the inverse ones: a row of integers times them gives the ambiguities.
+    """
+    try:
+        lower, variances = factorise(covariance)
+    except np.linalg.LinAlgError:
+        return None
+    values, back = floats.copy(), np.zeros(covariance.shape)
+    back.ravel()[:: len(back) + 1] = 1.0
+    if not _reduce(lower, variances, values.reshape(-1, 1), back):
+        return None
+    return values, Basis(back, lower, variances)
+
+
 def find_basis(covariance: Floats, start: Floats | None = None) -> Basis | None:
     """Decorrelate, from an earlier basis's combinations where they are of use. Checks nothing."""
     if (

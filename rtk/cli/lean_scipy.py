@@ -12,7 +12,7 @@ from types import ModuleType
 
 # By package, the public names that one small module can give, and that module.
 _HOMES = {
-    "scipy.linalg": {"blas": "blas", "lapack": "lapack"},
+    "scipy.linalg": {"blas": "blas"},
     "scipy.special": {"fdtr": "_ufuncs"},
 }
 

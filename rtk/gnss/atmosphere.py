@@ -10,7 +10,8 @@ from rtk.gnss.time import DAY_NS
 
 _Angle = TypeVar("_Angle", float, Floats)
 
-_SHELL_RATIO = 6371.0 / (6371.0 + 350.0)  # the Earth's radius over the ionosphere's
+SHELL_RADIUS_M = 6371e3 + 350e3
+_SHELL_RATIO = 6371e3 / SHELL_RADIUS_M  # the Earth's radius over the ionosphere's
 
 
 def ionosphere_slant_factor(elevation_rad: _Angle) -> _Angle:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from rtk.gnss.arrays import Floats, Integers, Mask
+from rtk.gnss.arrays import Floats, Mask
 from rtk.kernels import matrix_kernel
 
 _NO_PRECISION = 1e-6  # keeps rounding from rejecting a measurement that nothing else checks
@@ -93,11 +93,11 @@ def _finish_update(
             covariance[j, i] = covariance[i, j]
 
 
-def observed(state: Estimate, part: slice | Integers, observation: Estimate) -> Estimate:
+def observed(state: Estimate, part: slice, observation: Estimate) -> Estimate:
     """A copy of the state, updated by a direct observation of a part of it."""
     x, covariance = state.value.copy(), state.covariance.copy()
     coupling = covariance[part]
-    whitening = whitener(coupling[:, part] + observation.covariance)
+    whitening = whitener(coupling[:, part] + observation.covariance, overwrite=True)
     update(x, covariance, observation.value - x[part], coupling, whitening)
     return Estimate(x, covariance)
 

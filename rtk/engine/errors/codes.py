@@ -6,7 +6,7 @@ import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.algebra.robust import EQUATION, robust_fit
-from rtk.engine.constants import errors as constants
+from rtk.engine.constants.errors import BIASES, LEARNING, SIGNALS
 from rtk.engine.errors.strength import SIGNAL_KEYS
 from rtk.engine.errors.variance_component import VarianceComponent
 from rtk.engine.pairing.pair import Pair
@@ -28,7 +28,7 @@ class GrossCodeError(Exception):
 
 class CodeNoise:
     def __init__(self) -> None:
-        window_s = constants.LEARNING.code_window_s
+        window_s = LEARNING.code_window_s
         self._each = VarianceComponent(SIGNAL_KEYS, "all", window_s / 4)
         self._mean = VarianceComponent(SIGNAL_KEYS, "mean", window_s)
 
@@ -39,7 +39,7 @@ class CodeNoise:
     def echo_m2(self, fit: Estimate | None) -> float:
         """On each axis, the part of the fit's variance that is due to worse codes than usual."""
         excess = max(1 - 1 / self.pooled_factor, 0.0)
-        return constants.BIASES.code_displacement * excess * fit.total_variance / 3 if fit else 0.0
+        return BIASES.code_displacement * excess * fit.total_variance / 3 if fit else 0.0
 
     def weigh(
         self,
@@ -54,15 +54,15 @@ class CodeNoise:
 
         `ionosphere` has two rows: each code's expected delay, and the variance of that.
         """
-        rows, signals, biases = pair.rows, constants.SIGNALS, constants.BIASES
+        rows, signals, biases = pair.rows, SIGNALS, BIASES
         priors_m2 = signals.code_m**2 * strengths["attenuation"] ** signals.attenuation_power
         equations, noise_m2 = np.empty(len(rows), EQUATION), priors_m2 * self._each.factors(keys)
         _code_equations(rows, noise_m2, ionosphere, biases.glonass_code_m, equations)
         if fit := robust_fit(equations):
-            if fit.variance_factor > constants.LEARNING.gross_sigmas**2:
+            if fit.variance_factor > LEARNING.gross_sigmas**2:
                 fit.estimate.value += pair.origin_m
                 raise GrossCodeError(fit.estimate)
-            samples, limit = np.empty((2, len(rows))), constants.LEARNING.clipped_sigmas
+            samples, limit = np.empty((2, len(rows))), LEARNING.clipped_sigmas
             _standardise(equations, fit.estimate.value, priors_m2, ionosphere, limit, samples)
             for component in (self._each, self._mean):
                 component.learn(keys, samples[0], samples[1], pair.time_ns / SECOND_NS, span_s)
@@ -71,7 +71,7 @@ class CodeNoise:
             # Each system has too few satellites. The phases share one clock, and may yet carry on.
             equations["offset"], equations["weight"] = np.median(rows["code_m"]), 0.0
         factors = self._each.factors(keys), self._mean.factors(keys, self._each.pooled)
-        _fill(rows, equations, priors_m2, *factors, biases, variances)
+        _fill(rows, equations, priors_m2, *factors, variances)
         return fit.estimate if fit else None
 
 
@@ -118,9 +118,9 @@ def _fill(
     priors_m2: Floats,
     factors: Floats,
     mean_factors: Floats,
-    biases: constants.Biases,
     variances: Table,
 ) -> None:
+    biases = BIASES
     for index in range(len(rows)):
         variance, prior_m2 = variances[index], priors_m2[index]
         inflation = 1 / max(equations[index]["weight"], 1e-12)  # the fit took it for an outlier

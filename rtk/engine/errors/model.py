@@ -2,21 +2,17 @@
 
 import math
 
-import numpy as np
-
 from rtk.engine.constants import errors as constants
 from rtk.engine.errors import troposphere
 from rtk.engine.errors.codes import CodeNoise
 from rtk.engine.errors.ionosphere import Ionosphere, IonosphereEstimate
 from rtk.engine.errors.phases import PhaseNoise
 from rtk.engine.errors.strength import Strength
-from rtk.engine.errors.variances import VARIANCE, Innovations, WeightedPair
+from rtk.engine.errors.variances import FOREVER_S, VARIANCE, Innovations, WeightedPair
 from rtk.engine.pairing.pair import Pair
-from rtk.gnss.arrays import Table
+from rtk.gnss.arrays import Table, new_table
 from rtk.gnss.signals import BAND_LIMIT
 from rtk.gnss.time import SECOND_NS
-
-_FOREVER_S = 1e6
 
 
 class ErrorModel:
@@ -25,15 +21,15 @@ class ErrorModel:
         self._codes = CodeNoise()
         self._phases = PhaseNoise()
         self._ionosphere = Ionosphere()
-        self._time_s, self._span_s = -math.inf, _FOREVER_S
+        self._time_s, self._span_s = -math.inf, FOREVER_S
         self._speed_mps = 0.0
 
     def weigh(self, pair: Pair) -> WeightedPair:
-        rows, variances = pair.rows, np.zeros(len(pair.rows), VARIANCE)
+        rows, variances = pair.rows, new_table(len(pair.rows), VARIANCE)
         if self._time_s == -math.inf:
             self._ionosphere.levels(math.hypot(*pair.single.value.tolist()))
         time_s, keys = pair.time_ns / SECOND_NS, rows["satellite"] * BAND_LIMIT + rows["band"]
-        self._time_s, self._span_s = time_s, min(time_s - self._time_s, _FOREVER_S)
+        self._time_s, self._span_s = time_s, min(time_s - self._time_s, FOREVER_S)
 
         strengths = self._strength.measure(rows, time_s, self._span_s)
         delays = self._ionosphere.expected(rows)
@@ -52,7 +48,7 @@ class ErrorModel:
             variances,
             code,
             length_m,
-            troposphere_m2=troposphere.zenith_variance_m2(length_m, float(baseline_m @ pair.up)),
+            troposphere_m2=troposphere.zenith_variance_m2(length_m, baseline_m.dot(pair.up).item()),
             ionosphere=levels,
             displacement_m2=_displacement_m2(variances, multipath_s) + self._codes.echo_m2(code),
             antenna_shift_m2=_antenna_shift_m(strengths, self._phases.lost_share(rows)) ** 2,

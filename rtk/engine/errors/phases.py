@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from rtk.engine.constants import errors as constants
+from rtk.engine.constants.errors import BIASES, LEARNING, SIGNALS, Biases
 from rtk.engine.errors.strength import SIGNAL_KEYS
 from rtk.engine.errors.variance_component import VarianceComponent
 from rtk.engine.errors.variances import Innovations
-from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.arrays import Floats, Integers, Mask, Table
 from rtk.kernels import loop
 
 _RANDOM_CYCLES2 = 1 / 12  # the variance of a phase that means nothing
@@ -17,7 +17,7 @@ _LOCKED_CYCLES2 = 0.1**2  # with more white noise, a loop loses lock
 
 class PhaseNoise:
     def __init__(self) -> None:
-        window_s = constants.LEARNING.phase_window_s
+        window_s = LEARNING.phase_window_s
         self._white = VarianceComponent(SIGNAL_KEYS, "fast", window_s / 4)
         self._multipath = VarianceComponent(SIGNAL_KEYS, "slow", window_s)
         self._has_phase = np.zeros(SIGNAL_KEYS, np.bool_)
@@ -29,18 +29,15 @@ class PhaseNoise:
     ) -> None:
         """`code_factor` is that of all codes, whose own variances must be filled in."""
         # Until the phases have spoken, a site is as bad for them as the codes suggest.
-        prior = max(code_factor, 1.0) ** constants.SIGNALS.phase_by_code_power
+        prior = max(code_factor, 1.0) ** SIGNALS.phase_by_code_power
         self._keys = keys
         self._factors = self._white.factors(keys, prior), self._multipath.factors(keys, prior)
-        _fill_noise(rows, strengths, *self._factors, constants.SIGNALS, variances)
-        fill_biases(rows, strengths, code_factor, constants.BIASES, variances)
+        _fill_noise(rows, strengths, *self._factors, variances)
+        fill_biases(rows, strengths, code_factor, BIASES, variances)
 
     def lost_share(self, rows: Table) -> float:
         """The share of the last epoch's phases that have gone while their codes remain."""
-        had, has = self._has_phase[self._keys], (rows["arc"] > 0) & rows["half_cycle_resolved"]
-        self._has_phase[:] = False
-        self._has_phase[self._keys] = has
-        return int(np.count_nonzero(had & ~has)) / max(int(np.count_nonzero(had)), 1)
+        return _lost_share(rows, self._keys, self._has_phase)
 
     def learn(self, innovations: Innovations, time_s: float, span_s: float) -> None:
         """Quick changes of the innovations tell the white noise, and slow ones the multipath."""
@@ -50,14 +47,27 @@ class PhaseNoise:
 
 
 @loop
+def _lost_share(rows: Table, keys: Integers, has_phase: Mask) -> float:
+    had = lost = 0
+    for index in range(len(rows)):
+        has = rows[index]["arc"] > 0 and rows[index]["half_cycle_resolved"]
+        had, lost = had + has_phase[keys[index]], lost + (has_phase[keys[index]] and not has)
+    for key in range(len(has_phase)):
+        has_phase[key] = False
+    for index in range(len(rows)):
+        has_phase[keys[index]] = rows[index]["arc"] > 0 and rows[index]["half_cycle_resolved"]
+    return lost / max(had, 1)
+
+
+@loop
 def _fill_noise(
     rows: Table,
     strengths: Table,
     white_factors: Floats,
     multipath_factors: Floats,
-    signals: constants.Signals,
     variances: Table,
 ) -> None:
+    signals = SIGNALS
     for index in range(len(rows)):
         variance, attenuation = variances[index], strengths[index]["attenuation"]
         cycle_m2 = rows[index]["wavelength_m"] ** 2
@@ -78,7 +88,7 @@ def fill_biases(
     rows: Table,
     strengths: Table,
     code_factor: float,
-    biases: constants.Biases,
+    biases: Biases,
     variances: Table,
 ) -> None:
     first, precision, fade_db = 0, 0.0, math.inf

@@ -15,7 +15,7 @@ def turbulence_m2(length_m: float, slant_factors: Floats) -> Floats:
     """The part of each line of sight that the zenith delay does not explain."""
     atmosphere = constants.ATMOSPHERE
     zenith_m2 = atmosphere.turbulence_at_1_km_m**2 * length_m / 1000
-    return min(zenith_m2, atmosphere.turbulence_max_m**2) * slant_factors**3
+    return min(zenith_m2, atmosphere.turbulence_max_m**2) * slant_factors**2 * slant_factors
 
 
 def tilt_m2(length_m: float) -> float:

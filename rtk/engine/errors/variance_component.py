@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from rtk.engine.constants import errors as constants
+from rtk.engine.constants.errors import LEARNING
 from rtk.gnss.arrays import Floats, Integers, Table
 from rtk.kernels import loop
 
@@ -39,14 +39,14 @@ class VarianceComponent:
 
     def factors(self, keys: Integers, prior: float = 1.0) -> Floats:
         factors = np.empty(len(keys))
-        self.pooled = _pool(self._history, keys, prior, self.pooled, constants.LEARNING, factors)
+        self.pooled = _pool(self._history, keys, prior, self.pooled, factors)
         return factors
 
     def learn(
         self, keys: Integers, residuals: Floats, redundancies: Floats, time_s: float, span_s: float
     ) -> None:
         """The variance of a residual is the factor sought. One of no redundancy is passed over."""
-        learning, pole = constants.LEARNING, math.exp(-span_s / self._window_s)
+        learning, pole = LEARNING, math.exp(-span_s / self._window_s)
         independent = 1 - pole * pole
         if self._band in ("all", "fast"):
             pole = _NYQUIST_POLE if self._band == "fast" else 0.0
@@ -67,11 +67,13 @@ def _accumulate(
     time_s: float,
     memory_s: float,
 ) -> None:
+    last_s, kept = math.nan, 0.0
     for index in range(len(keys)):
         if not redundancies[index] > 0:
             continue
         past = history[keys[index]]
-        kept = math.exp(-abs(time_s - past["time_s"]) / memory_s)
+        if past["time_s"] != last_s:
+            last_s, kept = past["time_s"], math.exp(-abs(time_s - past["time_s"]) / memory_s)
         carried = pole * kept
         past["filtered"] = carried * past["filtered"] + residuals[index]
         past["gain"] = (carried if is_mean else carried * carried) * past["gain"] + 1
@@ -82,23 +84,16 @@ def _accumulate(
 
 
 @loop
-def _pool(
-    history: Table,
-    keys: Integers,
-    prior: float,
-    pooled: float,
-    learning: constants.Learning,
-    factors: Floats,
-) -> float:
+def _pool(history: Table, keys: Integers, prior: float, pooled: float, factors: Floats) -> float:
     """The signals' factors scatter about the pooled one, which their weighted mean then gives."""
+    learning = LEARNING
     for _ in range(_POOLING_ROUNDS):
         squares, samples = learning.pooled_prior * prior, learning.pooled_prior
         for index in range(len(keys)):
             past = history[keys[index]]
-            factor = learning.signal_prior * pooled + past["squares"]
-            factor /= learning.signal_prior + past["samples"]
-            factors[index] = max(factor, learning.least_factor)
             weight = learning.signal_prior / (learning.signal_prior + past["samples"])
+            factor = weight * (pooled + past["squares"] / learning.signal_prior)
+            factors[index] = max(factor, learning.least_factor)
             squares += weight * past["squares"] * pooled / factor
             samples += weight * past["samples"]
         pooled = max(squares / samples, learning.least_factor)

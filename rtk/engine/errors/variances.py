@@ -8,6 +8,8 @@ from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.pairing.pair import Pair
 from rtk.gnss.arrays import Floats, Table
 
+FOREVER_S = 1e6  # the span before the first epoch
+
 # One row for each single difference.
 VARIANCE = np.dtype(
     [

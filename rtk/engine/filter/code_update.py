@@ -14,7 +14,8 @@ from rtk.engine.constants import errors as error_constants
 from rtk.engine.constants import filter as constants
 from rtk.engine.errors.strength import SIGNAL_KEYS
 from rtk.engine.errors.variances import WeightedPair
-from rtk.engine.filter.equations import equations, project
+from rtk.engine.filter.collapse import project_collapsed
+from rtk.engine.filter.equations import equations
 from rtk.engine.filter.states import AMBIGUITY, BASELINE, CLONE
 from rtk.gnss.arrays import Integers, Table
 from rtk.gnss.signals import BAND_LIMIT
@@ -54,11 +55,10 @@ class CodeUpdate:
             max(lost_m2, 0.0) * len(rows) / _CODES_PER_LOSS if span_s < math.inf else 0.0
         )
         _set_variances(rows, weighted.variances, *timing, self._lost_m2, self._gathered, codes)
-        innovations_m, coupling, spread = project(codes, state.value, state.covariance)
-        spread += np.equal.outer(rows["group"], rows["group"]) * dynamics.free_m**2  # its clock
-        kalman.update(
-            state.value, state.covariance, innovations_m, coupling, kalman.whitener(spread)
-        )
+        x, covariance, clock_m2 = state.value, state.covariance, dynamics.free_m**2
+        groups = rows["group"].copy()
+        innovations, coupling, spread = project_collapsed(codes, groups, clock_m2, x, covariance)
+        kalman.update(x, covariance, innovations, coupling, kalman.whitener(spread, overwrite=True))
         if weighted.code and span_s < math.inf:
             self._test_divergence(state, weighted.code, rows, places, span_s)
         self._time_s, self._position_m2 = time_s, state.total_variance
@@ -75,7 +75,8 @@ class CodeUpdate:
         memory_s = max(dynamics.divergence_s, dynamics.divergence_epochs * span_s)
         drift_m -= (code.value - state.value[BASELINE] - drift_m) * math.expm1(-span_s / memory_s)
         allowed = 2 * code.covariance + state.covariance[BASELINE, BASELINE]
-        if math.hypot(*(kalman.whitener(allowed) @ drift_m).tolist()) > dynamics.divergence_sigmas:
+        white = kalman.whitener(allowed, overwrite=True).dot(drift_m)
+        if math.hypot(*white.tolist()) > dynamics.divergence_sigmas:
             shift_m = np.zeros(len(state.value))
             shift_m[places[:, AMBIGUITY]] = -rows["gradient"] @ drift_m
             shift_m[BASELINE] = shift_m[CLONE][BASELINE] = drift_m

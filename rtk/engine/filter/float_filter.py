@@ -10,7 +10,7 @@ import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants import filter as constants
-from rtk.engine.errors.variances import Innovations, WeightedPair
+from rtk.engine.errors.variances import FOREVER_S, Innovations, WeightedPair
 from rtk.engine.filter.code_update import CodeUpdate
 from rtk.engine.filter.equations import equations
 from rtk.engine.filter.float_solution import MILLISECOND_M, FloatSolution, extract
@@ -31,7 +31,6 @@ from rtk.gnss.arrays import Floats, Mask, Table
 from rtk.gnss.time import SECOND_NS
 
 _ALIGNED_WITHIN_MS = 0.003  # most receivers start a phase near its code
-_FOREVER_S = 1e6
 _IDENTITY = np.eye(3)
 _AT_REST = Estimate(np.zeros(3), np.zeros((3, 3)))
 
@@ -48,7 +47,7 @@ class FloatFilter:
     def update(self, weighted: WeightedPair, step_m: Floats | None = None) -> FloatSolution:
         """`step_m` is the way since the last update, if epochs between have shown it."""
         pair, last = weighted.pair, self._last
-        span_s = (pair.time_ns - last.time_ns) / SECOND_NS if last else _FOREVER_S
+        span_s = (pair.time_ns - last.time_ns) / SECOND_NS if last else FOREVER_S
         before_m = self._state.value[BASELINE]
         # The phases gave that step, so it must be too loose to count beside them.
         motion = self._motion(pair, span_s) if step_m is None else Estimate(step_m, _IDENTITY)
@@ -109,7 +108,7 @@ class FloatFilter:
             noise_mps = constants.DYNAMICS.still_m / span_s
             innovations.speed_mps = max(math.hypot(*velocity_mps.tolist()) - noise_mps, 0.0)
         if np.count_nonzero(is_new := has_phase ^ unbroken):
-            self._start_ambiguities(weighted, phases, is_new, not unbroken.any())
+            self._start_ambiguities(weighted, phases, is_new, not np.count_nonzero(unbroken))
         return innovations, velocity_mps
 
     def _start_ambiguities(

@@ -29,16 +29,17 @@ def update_with_phases(
     """Update in place from the `unbroken` phases, and clear those that turn out to have slipped."""
     x, covariance, rows = state.value, state.covariance, weighted.pair.rows
     statistics = Innovations(*np.zeros((4, len(phases))))
-    tested = np.flatnonzero(unbroken)
+    [tested] = unbroken.nonzero()
     # Where many have jumped, the rest may agree by chance: each slip needs two spare phases.
     fewest = max(min(math.ceil((2 * len(tested) + _UNKNOWNS) / 3), len(tested)), 1)
     used, inflation = tested, 1.0
     while len(used) >= fewest:
-        innovations_m, coupling, spread = project(phases.take(used), x, covariance)
+        chosen = phases if len(used) == len(phases) else phases.take(used)
+        innovations_m, coupling, spread = project(chosen, x, covariance)
         jump_m = sorted(innovations_m.tolist())[len(used) // 2]  # the clock is free to jump
         x[CLOCK] += jump_m
         innovations_m -= jump_m
-        whitening = kalman.whitener(spread)
+        whitening = kalman.whitener(spread, overwrite=True)
         tests = statistics.own, statistics.redundancy, statistics.ionosphere
         decay = span_s / weighted.multipath_s
         system = innovations_m, coupling, whitening
@@ -47,8 +48,9 @@ def update_with_phases(
             if step_m2 > constants.DYNAMICS.slip_sigmas**2 * state.total_variance:
                 break  # each phase passes, but together they would throw the baseline far off
             kalman.update(x, covariance, *system)
-            statistics.own *= math.sqrt(inflation)
-            statistics.ionosphere *= math.sqrt(inflation)
+            if inflation > 1:
+                statistics.own *= math.sqrt(inflation)
+                statistics.ionosphere *= math.sqrt(inflation)
             return statistics
         faulty = kalman.find_faults(innovations_m, whitening, constants.DYNAMICS.slip_sigmas)
         faulty[0] |= not faulty.any()
@@ -56,7 +58,7 @@ def update_with_phases(
         if used is tested and inflation == 1 and is_many:
             # Or all have become noisier at once, as when the rover drives under a tree.
             inflation = _inflate_noise(
-                phases, rows, np.median(statistics.own[used] ** 2), spread, whitening, used
+                phases, rows, np.median(statistics.own[used] ** 2), whitening, used
             )
             if inflation > 1:
                 statistics.inflation_m2 = phases["white_m2"] - weighted.variances["white_m2"]
@@ -77,7 +79,6 @@ def _inflate_noise(
     phases: Table,
     rows: Table,
     median_square: float,
-    spread: Floats,
     whitening: Floats,
     used: Integers,
 ) -> float:

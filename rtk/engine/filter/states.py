@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants import errors as error_constants
-from rtk.engine.constants import filter as constants
+from rtk.engine.constants.filter import DYNAMICS
 from rtk.engine.errors.variances import WeightedPair
-from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.arrays import Floats, Integers, Table, new_table
 from rtk.gnss.signals import BAND_LIMIT, SATELLITE_LIMIT
 from rtk.gnss.time import SECOND_NS
 from rtk.kernels import inner_kernel, loop, matrix_kernel
@@ -51,25 +51,25 @@ STATE = np.dtype(
 class Layout:
     states: Table
     places: Integers  # for each single difference and kind, its state; 0 where there is none
+    unclaimed: NDArray[np.int16]  # the old states by key while laying out, and else all 0
 
 
 def first_layout() -> Layout:
-    states, dynamics = np.zeros(_GLOBAL_STATES, STATE), constants.DYNAMICS
+    states, dynamics = np.zeros(_GLOBAL_STATES, STATE), DYNAMICS
     states["variance"][BASE_TROPOSPHERE] = error_constants.ATMOSPHERE.wet_max_m**2
     states["variance"][CLOCK], states["decay_per_s"][CLOCK] = dynamics.free_m**2, math.inf
-    return Layout(states, np.zeros((0, _KINDS), np.int64))
+    return Layout(states, np.zeros((0, _KINDS), np.int64), np.zeros(_KEYS, np.int16))
 
 
 def lay_out(old: Layout, weighted: WeightedPair, span_s: float) -> Layout:
     """The states for these single differences, and those of `old` that may yet return."""
     pair, rows = weighted.pair, weighted.pair.rows
-    new = np.zeros(len(old.states) + _KINDS * len(rows), STATE)
+    new = new_table(len(old.states) + _KINDS * len(rows), STATE)
     places = np.zeros((len(rows), _KINDS), np.int64)
     time_s = pair.time_ns / SECOND_NS
     base_epoch = round((time_s - pair.age_s) * 10) if pair.age_s else 0
-    dynamics = constants.DYNAMICS
-    priors = weighted.ionosphere.widest_m2, weighted.multipath_s, dynamics
-    unclaimed = np.zeros(_KEYS, np.int16)
+    dynamics = DYNAMICS
+    priors = weighted.ionosphere.widest_m2, weighted.multipath_s
     count = _lay_out(
         old.states,
         rows,
@@ -78,16 +78,17 @@ def lay_out(old: Layout, weighted: WeightedPair, span_s: float) -> Layout:
         span_s,
         base_epoch,
         *priors,
-        unclaimed,
+        old.unclaimed,
         new,
         places,
     )
-    new["variance"][TROPOSPHERE] = weighted.troposphere_m2
+    variances, decays_per_s = new["variance"], new["decay_per_s"]
+    variances[TROPOSPHERE] = weighted.troposphere_m2
     for place in (TROPOSPHERE, BASE_TROPOSPHERE):
         # However far apart, the two ends' delays change no faster than the weather does.
-        fastest_per_s = dynamics.wet_walk_m2ps / 2 / max(new["variance"][place], 1e-12)
-        new["decay_per_s"][place] = min(1 / dynamics.troposphere_s, fastest_per_s)
-    return Layout(new[:count], places)
+        fastest_per_s = dynamics.wet_walk_m2ps / 2 / max(variances.item(place), 1e-12)
+        decays_per_s[place] = min(1 / dynamics.troposphere_s, fastest_per_s)
+    return Layout(new[:count], places, old.unclaimed)
 
 
 @inner_kernel
@@ -107,7 +108,6 @@ def _lay_out(
     base_epoch: int,
     ionosphere_m2: float,
     multipath_s: float,
-    dynamics: constants.Dynamics,
     unclaimed: NDArray[np.int16],
     new: Table,
     places: Integers,
@@ -118,7 +118,7 @@ def _lay_out(
             new[place]["source"] = place if old[place]["seen_s"] else -1
         else:
             unclaimed[old[place]["key"]] = place
-    count = _GLOBAL_STATES
+    count, dynamics = _GLOBAL_STATES, DYNAMICS
     for index in range(len(rows)):
         row, variance = rows[index], variances[index]
         for kind in range(_KINDS):
@@ -159,6 +159,7 @@ def _lay_out(
         if unclaimed[state["key"]] and is_wanted:
             new[count] = state
             new[count]["source"], count = place, count + 1
+        unclaimed[state["key"]] = 0
     return count
 
 
@@ -167,7 +168,7 @@ def predict(state: Estimate, states: Table, span_s: float) -> Estimate:
     count = len(states)
     new = Estimate(np.empty(count), np.empty((count, count)))
     old = state.value, state.covariance
-    _predict(*old, states, span_s, constants.DYNAMICS, new.value, new.covariance)
+    _predict(*old, states, span_s, new.value, new.covariance)
     return new
 
 
@@ -177,7 +178,6 @@ def _predict(
     covariance: Floats,
     states: Table,
     span_s: float,
-    dynamics: constants.Dynamics,
     new_x: Floats,
     new_covariance: Floats,
 ) -> None:
@@ -189,6 +189,7 @@ def _predict(
         sources[i] = max(state["source"], 0)
         wavelengths_m[i], biases[i] = state["wavelength_m"], state["bias"]
     # Ambiguities drift together with their group's hardware delay and the antenna's rotation.
+    dynamics = DYNAMICS
     drift_s = min(span_s, dynamics.longest_drift_s)
     for i in range(len(states)):
         old_row, new_row, share = covariance[sources[i]], new_covariance[i], kept[i]

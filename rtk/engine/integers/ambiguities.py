@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from rtk.engine.algebra.conditioning import EXACTLY
 from rtk.engine.algebra.kalman import Estimate
-from rtk.engine.constants import integers as constants
+from rtk.engine.constants.integers import HARDWARE
 from rtk.engine.filter.float_solution import PARAMETERS, FloatSolution
 from rtk.engine.filter.states import GEOMETRY
 from rtk.gnss.arrays import Floats, Integers, Table
@@ -39,15 +40,15 @@ def describe(floats: FloatSolution) -> Table:
     rows, variances = weighted.pair.rows, weighted.variances
     _describe(rows, variances, floats.fixable, state.value, ambiguities)
     signals = rows, variances, floats.fixable, ambiguities
-    _add_biases(*signals, floats.innovations.inflation_m2, constants.HARDWARE, state.covariance)
+    _add_biases(*signals, floats.innovations.inflation_m2, state.covariance)
     _add_displacement(rows, floats.fixable, weighted.displacement_m2, state.covariance)
     return ambiguities
 
 
 def held_at(integers: Floats) -> tuple[Integers, Estimate]:
     """The places of the integers that are not NaN, and those as an exact observation."""
-    held = np.flatnonzero(np.isfinite(integers))
-    return held, Estimate(integers[held], np.zeros((len(held), len(held))))
+    [held] = np.isfinite(integers).nonzero()
+    return held, Estimate(integers[held], EXACTLY)
 
 
 @loop
@@ -76,11 +77,10 @@ def _add_biases(
     fixable: Integers,
     ambiguities: Table,
     inflation_m2: Floats,
-    hardware: constants.Hardware,
     covariance: Floats,
 ) -> None:
     # Unlike antennas have their phase centres for the lower bands at other heights.
-    rises = np.zeros(len(fixable))
+    hardware, rises = HARDWARE, np.zeros(len(fixable))
     for i in range(len(fixable)):
         row, variance, own = rows[fixable[i]], variances[fixable[i]], ambiguities[i]
         scale = own["cycles_per_m"]

@@ -4,18 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import fdtr
 
 from rtk.ambiguity.bootstrapping import failure_rates, geometric_sigma
-from rtk.ambiguity.decorrelation import find_basis
+from rtk.ambiguity.decorrelation import reduce_floats
 from rtk.ambiguity.search import search
 from rtk.engine.algebra.kalman import Estimate, NotPositiveError
-from rtk.engine.constants import integers as constants
+from rtk.engine.constants.integers import FAULTS, SEARCH
 from rtk.engine.integers.ambiguities import GROUP_LIMIT
 from rtk.engine.integers.double_differences import double_differences
 from rtk.gnss.arrays import Floats, Integers, Table
-from rtk.kernels import matrix_kernel
+from rtk.kernels import matrix_kernel, matrix_loop
 
 
 @dataclass(slots=True, eq=False)
@@ -42,17 +41,17 @@ def find_candidates(
 
     With `halves` the lattice has half cycles too, so that a few of them cannot mislead the search.
     """
-    limits, faults = constants.SEARCH, constants.FAULTS
+    limits, faults = SEARCH, FAULTS
     if halves:
         scales = np.where(np.arange(len(state.value)) < len(ambiguities), 2.0, 1.0)
         state = Estimate(state.value * scales, state.covariance * np.outer(scales, scales))
     doubles = double_differences(state, ambiguities, order, core)
     size = len(doubles.members)
-    basis = find_basis(doubles.floats.covariance)
-    if basis is None:
+    if not (reduced := reduce_floats(doubles.floats.covariance, doubles.floats.value)):
         raise NotPositiveError
+    values, basis = reduced
     found = search(
-        basis.combinations @ doubles.floats.value,
+        values,
         basis.lower,
         basis.variances,
         limits.candidates,
@@ -60,13 +59,11 @@ def find_candidates(
         margin=limits.norm_margin,
     )
     count, searched = len(found.norms), order[: doubles.taken]
-    guesses = np.full((count, len(ambiguities)), np.nan)
-    guesses[:, searched] = 0.0
-    guesses[:, doubles.members] = np.rint(lapack.dgesv(basis.combinations, found.candidates.T)[2].T)
+    guesses = np.empty((count, len(ambiguities)))
+    _transform_back(found.candidates, basis.combinations, searched, doubles.members, guesses)
     evidence, baselines_m = np.zeros(count), np.empty((count, 3))
     floats = state.value, state.covariance, ambiguities
-    settings = faults, limits.testable_cycles**2
-    sound = _screen(*floats, order, doubles.taken, guesses, *settings, evidence, baselines_m)
+    sound = _screen(*floats, order, doubles.taken, guesses, evidence, baselines_m)
     norms = found.norms.tolist()
     reach = norms[-1] if count == limits.candidates else norms[0] + limits.norm_margin
     coverage = sound * found.complete * fdtr(size, faults.scale_freedom, reach / size)
@@ -77,6 +74,24 @@ def find_candidates(
     return Candidates(guesses, evidence, baselines_m, coverage, ratio, basis.variances)
 
 
+@matrix_loop
+def _transform_back(
+    candidates: Integers, back: Floats, searched: Integers, members: Integers, guesses: Floats
+) -> None:
+    """From decorrelated double differences to single ones, with each pivot at 0."""
+    for k in range(len(guesses)):
+        guess = guesses[k]
+        for i in range(len(guess)):
+            guess[i] = math.nan
+        for i in searched:
+            guess[i] = 0.0
+        for i in range(len(members)):
+            total = 0.0
+            for j in range(len(members)):
+                total += candidates[k, j] * back[j, i]
+            guess[members[i]] = total
+
+
 @matrix_kernel
 def _screen(
     floats: Floats,
@@ -85,8 +100,6 @@ def _screen(
     order: Integers,
     searched: int,
     guesses: Floats,
-    faults: constants.Faults,
-    testable_cycles2: float,
     evidence: Floats,
     baselines_m: Floats,
 ) -> float:
@@ -94,7 +107,7 @@ def _screen(
 
     Returns the prior probability that the core has no fault.
     """
-    size, count = len(order), len(evidence)
+    faults, size, count = FAULTS, len(order), len(evidence)
     width = size + 3
     matrix, values = np.empty((width, width)), np.empty((width, count))
     pulls, norms, is_set = np.empty(count), np.zeros(count), np.zeros(GROUP_LIMIT, np.bool_)
@@ -108,7 +121,7 @@ def _screen(
     for k in range(size):
         own, variance = ambiguities[order[k]], matrix[k, k]
         is_pivot, is_set[own["group"]] = not is_set[own["group"]], True
-        if k >= searched and not is_pivot and variance > testable_cycles2:
+        if k >= searched and not is_pivot and variance > SEARCH.testable_cycles**2:
             continue
         outlier, peak = (
             own["outlier"] + faults.screening_outlier,

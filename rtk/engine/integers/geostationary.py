@@ -33,7 +33,7 @@ class HalfCycles:
 
     def learn(self, problem: Problem, fix: Hypothesis) -> None:
         earlier, self._suspects = self._suspects, {}
-        if not fix.fits["has_quiet_outlier"].any():
+        if not np.count_nonzero(fix.fits["has_quiet_outlier"]):
             return
         hardware, pair, ambiguities = (
             constants.HARDWARE,

@@ -14,6 +14,7 @@ import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate, NotPositiveError
 from rtk.engine.constants import integers as constants
+from rtk.engine.constants.integers import HARDWARE
 from rtk.engine.filter.states import GEOMETRY
 from rtk.engine.integers.alternatives import (
     KINDS,
@@ -35,12 +36,12 @@ from rtk.engine.integers.sweep_operator import (
     sweep,
     toggle,
 )
-from rtk.gnss.arrays import Floats, Integers, Table
-from rtk.gnss.signals import BAND_LIMIT, SYSTEM_STRIDE
-from rtk.kernels import inner_loop, matrix_kernel, matrix_loop
+from rtk.gnss.arrays import Floats, Integers, Table, copy_table
+from rtk.gnss.signals import BAND_LIMIT, SYSTEM_STRIDE, System
+from rtk.kernels import inner_loop, loop, matrix_kernel, matrix_loop
 
 _PASSES = 4
-_GEOMETRY = GEOMETRY.stop
+_GEOMETRY, _SYSTEMS = GEOMETRY.stop, len(System)
 
 # One row for each satellite.
 SATELLITE_FIT = np.dtype(
@@ -79,10 +80,11 @@ def list_satellites(ambiguities: Table) -> Table:
     return fits.take(noises[:count].argsort())
 
 
-def ambiguities_of(fits: Table) -> Integers:
-    """The places of these satellites' ambiguities, in their order."""
-    spans = zip(fits["first"].tolist(), fits["end"].tolist(), strict=True)
-    return np.array([k for first, end in spans for k in range(first, end)])
+def ambiguities_of(fits: Table, ranks: Floats, count: int) -> Integers:
+    """The places of all `count` ambiguities, in the order of their satellites' ranks."""
+    places = np.empty(count, np.int64)
+    _list_ambiguities(fits, ranks.argsort(kind="stable"), places)
+    return places
 
 
 def refine(
@@ -97,37 +99,44 @@ def refine(
 
     A satellite is left out if other integers have a probability of more than `most_other`.
     """
-    size, fits, integers = len(guess), satellites.copy(), guess.copy()
+    size, fits, integers = len(guess), copy_table(satellites), guess.copy()
     width = size + _GEOMETRY
-    values, matrix = (
-        scenario.state.value[:width].copy(),
-        scenario.state.covariance[:width, :width] * scale,
-    )
-    members = np.zeros(GROUP_LIMIT, np.int64)
-    sums = hold(values, matrix, ambiguities, integers, members)
-    held = members, sums, integers
-    faults = constants.FAULTS
-    if scenario.delay_m > constants.SEARCH.negligible_delay_m:
-        # A delay can take up a shift, so a good fit rules none out.
-        faults = faults._replace(misfit_square=-math.inf)
-    evidence, factor = _refine(values, matrix, ambiguities, faults, most_other, *held, fits)
-    evidence += _same_make(values, matrix, ambiguities, integers, constants.HARDWARE, scale)
-    faulty = _faulty_evidence(ambiguities, fits)
+    values = scenario.state.value[:width].copy()
+    matrix = scenario.state.covariance[:width, :width] * scale
+    # A delay can take up a shift, so a good fit rules none out.
+    has_delays = scenario.delay_m > constants.SEARCH.negligible_delay_m
+    model = constants.FAULTS, -math.inf if has_delays else constants.FAULTS.misfit_square
+    evidence, factor = _refine(values, matrix, ambiguities, *model, most_other, integers, fits)
     if not math.isfinite(evidence):
         raise NotPositiveError
+    evidence += _same_make(values, matrix, ambiguities, integers, scale)
+    geometry = Estimate(values[size:], np.empty((_GEOMETRY, _GEOMETRY)))
     widening = max(factor, constants.ACCEPTANCE.least_factor / scale)
-    fits["growth_m2"] *= widening
-    geometry = Estimate(values[size:], matrix[size:, size:] * widening)
+    _widen(matrix, widening, fits, geometry.covariance)
+    faulty = _faulty_evidence(ambiguities, fits)
     return Hypothesis(
-        scenario,
-        integers,
-        values[:size],
-        geometry,
-        evidence,
-        faulty,
-        factor * scale,
-        fits,
+        scenario, integers, values[:size], geometry, evidence, faulty, factor * scale, fits
     )
+
+
+@loop
+def _widen(matrix: Floats, widening: float, fits: Table, covariance: Floats) -> None:
+    """The geometry's `covariance`, and its growth without each satellite, at the noise found."""
+    for i in range(_GEOMETRY):
+        for j in range(_GEOMETRY):
+            covariance[i, j] = widening * matrix[i - _GEOMETRY, j - _GEOMETRY]
+    for fit in fits:
+        for i in range(3):
+            for j in range(3):
+                fit["growth_m2"][i, j] *= widening
+
+
+@loop
+def _list_ambiguities(fits: Table, order: Integers, places: Integers) -> None:
+    count = 0
+    for index in order:
+        for place in range(fits[index]["first"], fits[index]["end"]):
+            places[count], count = place, count + 1
 
 
 @matrix_loop
@@ -157,10 +166,10 @@ def _leave_out(
         own_values[i] = values[source]
         for j in range(count + 3):
             own[i, j] = matrix[source, first + j if j < count else size + j - count]
-    change = 0.0
+    change, own_values = 0.0, own_values[: count + 3]
     for band in range(count):
         if math.isfinite(integers[first + band]):
-            change += sweep(own_values, own, count + 3, band, integers[first + band])[0]
+            change += sweep(own_values, own, 0, count + 3, band, integers[first + band])[0]
     for i in range(3):
         fit["shift_m"][i] = own_values[count + i] - values[size + i]
         for j in range(3):
@@ -170,14 +179,10 @@ def _leave_out(
 
 @matrix_loop
 def _same_make(
-    values: Floats,
-    matrix: Floats,
-    ambiguities: Table,
-    integers: Floats,
-    hardware: constants.Hardware,
-    scale: float,
+    values: Floats, matrix: Floats, ambiguities: Table, integers: Floats, scale: float
 ) -> float:
     """At even odds the receivers are alike, and then GLONASS has no slope over its channels."""
+    hardware = HARDWARE
     log_ratio, wide_m2 = 0.0, scale * hardware.glonass_offset_m**2
     for band in range(1, 3):
         score = precision = 0.0
@@ -207,24 +212,23 @@ def _refine(
     matrix: Floats,
     ambiguities: Table,
     faults: constants.Faults,
+    misfit_square: float,
     most_other: float,
-    members: Integers,
-    sums: Floats,
     integers: Floats,
     fits: Table,
 ) -> tuple[float, float]:
-    """Iterated conditional modes. Returns the evidence and the variance factor."""
-    alone = work_space()
-    counts = np.zeros(KINDS)
-    shares, likelihoods = (
-        np.zeros((len(fits), KINDS)),
-        np.ones((len(fits), KINDS)),
-    )
+    """Iterated conditional modes. Returns the evidence, or NaN, and the variance factor."""
+    alone, members, sums = work_space(), np.zeros(GROUP_LIMIT, np.int64), np.zeros(3)
+    counts, shares = np.zeros(KINDS), np.zeros((len(fits), KINDS))
+    likelihoods = np.ones((len(fits), KINDS))
+    changes, weighed_at = 1, np.zeros(len(fits), np.int64)  # each satellite's, as that count
+    if not hold(values, matrix, ambiguities, members, integers, sums):
+        return math.nan, math.nan
     release_gross(values, matrix, ambiguities, members, integers, sums)
 
     freedom, alternatives = faults.scale_freedom, 0.0
     for round_ in range(_PASSES):
-        alternatives, has_changed = 0.0, False
+        alternatives, changes_before = 0.0, changes
         for index in range(len(fits)):
             fit, evidences = fits[index], likelihoods[index]
             first, bands = fit["first"], ambiguities[fit["first"] : fit["end"]]
@@ -240,10 +244,11 @@ def _refine(
             sound, best_weight, density, misfit, rivals = weigh_kind(
                 alone, bands, SOUND, factor, 0.0
             )
-            if count > 1 and round_ < 2:  # it hardly depends on the others
+            is_stale, weighed_at[index] = weighed_at[index] != changes, changes
+            if is_stale and count > 1 and round_ < 2:  # it hardly depends on the others
                 evidences[PATH] = weigh_kind(alone, bands, PATH, factor, faults.path_m)[0]
-            for kind in range(PATH + 1, KINDS):
-                is_tried = is_distinct(kind, count) and misfit >= faults.misfit_square + count
+            for kind in range(PATH + 1, KINDS if is_stale else 0):
+                is_tried = is_distinct(kind, count) and misfit >= misfit_square + count
                 evidences[kind] = (
                     weigh_kind(alone, bands, kind, factor, 0.0)[0] if is_tried else 0.0
                 )
@@ -269,8 +274,8 @@ def _refine(
                 for toggled in (integers[k], integer):
                     if math.isfinite(toggled):
                         toggle(values, matrix, k, toggled, bands[band]["group"], members, sums)
-                integers[k], has_changed = integer, True
-        if not has_changed and (round_ or counts.sum() < 1):
+                integers[k], changes = integer, changes + 1
+        if changes == changes_before and (round_ or counts.sum() < 1):
             break
 
     # The scale of the noise is itself uncertain, which makes the density Student's t.
@@ -283,11 +288,12 @@ def _refine(
 
 @matrix_loop
 def _faulty_evidence(ambiguities: Table, fits: Table) -> float:
+    """One satellite's worth of each system's agreement goes into the offsets between its bands."""
     faulty = 0.0
-    for fit in fits:
-        # One satellite's worth of each system's agreement goes into the offsets between its bands.
-        system, peers = ambiguities[fit["first"]]["satellite"] // SYSTEM_STRIDE, 0
-        for other in fits:
-            peers += ambiguities[other["first"]]["satellite"] // SYSTEM_STRIDE == system
-        faulty += fit["log_faulty"] * (1 - 1 / peers)
+    for system in range(_SYSTEMS):
+        total, peers = 0.0, 0
+        for fit in fits:
+            if ambiguities[fit["first"]]["satellite"] // SYSTEM_STRIDE == system:
+                total, peers = total + fit["log_faulty"], peers + 1
+        faulty += total * (1 - 1 / max(peers, 1))
     return faulty

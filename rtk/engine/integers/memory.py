@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate
-from rtk.engine.constants import integers as constants
+from rtk.engine.constants.integers import MEMORY
 from rtk.engine.errors.strength import SIGNAL_KEYS
 from rtk.engine.integers.hypotheses import Hypothesis
 from rtk.engine.integers.scenarios import Problem
@@ -15,6 +15,7 @@ from rtk.kernels import inner_kernel, kernel, loop
 
 _SIGNAL = np.dtype([("integer", np.float64), ("arc", np.int64), ("held_s", np.float64)])
 _SHARE_IN_COMMON = 0.8
+_BASELINE_AXES = np.diag([1.0, 1.0, 1.0, 0.0])  # of the geometry
 
 
 class Persistence(NamedTuple):
@@ -37,18 +38,18 @@ class Memory:
 
     def recall(self, ambiguities: Table, time_s: float, displacement_m2: float) -> Floats:
         """The last integers, NaN where unknown. Lowers the outlier odds of those long held."""
-        self._span_s = min(time_s - self._time_s, constants.MEMORY.longest_step_s)
+        self._span_s = min(time_s - self._time_s, MEMORY.longest_step_s)
         self._time_s, integers = time_s, np.empty(len(ambiguities))
         if self.earlier_fix:
             # What misleads the float baseline also misleads its way from the earlier fix.
-            strayed_m2 = displacement_m2 * self._span_s / constants.MEMORY.displacement_s
-            self.earlier_fix.covariance[:3, :3] += strayed_m2 * np.eye(3)
-        _recall(self._signals, constants.MEMORY, ambiguities, integers)
+            strayed_m2 = displacement_m2 * self._span_s / MEMORY.displacement_s
+            self.earlier_fix.covariance += strayed_m2 * _BASELINE_AXES
+        _recall(self._signals, ambiguities, integers)
         return integers
 
     def keep(self, problem: Problem, best: Hypothesis, log_odds: float | None) -> None:
         """`log_odds` are the epoch's own, or None if its best integers are new."""
-        memory, before = constants.MEMORY, self.persistence
+        memory, before = MEMORY, self.persistence
         self._signals["arc"] = 0  # older integers have other offsets in their groups
         _keep(problem.ambiguities, best.integers, self._signals)
         self.persistence, self.margin = Persistence(), best.evidence - best.faulty_evidence
@@ -72,7 +73,7 @@ class Memory:
 
     def believe(self, ambiguities: Table, best: Hypothesis, geometry: Estimate) -> bool:
         """Learn from integers that passed. True if the geometry is the new earlier fix."""
-        memory, scenario = constants.MEMORY, best.scenario
+        memory, scenario = MEMORY, best.scenario
         self._signals["held_s"][ambiguities["key"]] += self._span_s
         self.scale += (best.variance_factor - self.scale) * min(self._span_s / memory.scale_s, 0.5)
         self.scale, self.level = max(self.scale, memory.least_scale), scenario.level
@@ -96,7 +97,8 @@ def _centre(values: Floats, ambiguities: Table) -> int:
             continue
         group, commonest, most = ambiguities[first]["group"], math.nan, 0
         for i in range(first, len(values)):
-            if ambiguities[i]["group"] == group and values[i] != commonest:
+            is_rival = values[i] != commonest and math.isfinite(values[i])
+            if is_rival and ambiguities[i]["group"] == group:
                 count = 0
                 for j in range(i, len(values)):
                     count += ambiguities[j]["group"] == group and values[j] == values[i]
@@ -110,7 +112,8 @@ def _centre(values: Floats, ambiguities: Table) -> int:
 
 
 @kernel
-def _recall(signals: Table, memory: constants.Memory, ambiguities: Table, integers: Floats) -> None:
+def _recall(signals: Table, ambiguities: Table, integers: Floats) -> None:
+    memory = MEMORY
     for i in range(len(integers)):
         own, past = ambiguities[i], signals[ambiguities[i]["key"]]
         integers[i] = past["integer"] - own["whole"] if past["arc"] == own["arc"] else math.nan

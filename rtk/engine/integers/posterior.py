@@ -8,7 +8,7 @@ import numpy as np
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants import integers as constants
 from rtk.engine.solution import Protection
-from rtk.gnss.arrays import Floats, Table
+from rtk.gnss.arrays import Floats, Table, copy_table
 from rtk.kernels import kernel, loop
 
 COMPONENT = np.dtype(
@@ -41,6 +41,21 @@ class Mixture:
         return Protection(
             *_protect(self.components, self.reported_m, horizon, added_enu_m2, *limits)
         )
+
+
+def widened(components: Table, added_m2: Floats) -> Table:
+    """A copy with more of each covariance."""
+    components = copy_table(components)
+    _widen(components, added_m2)
+    return components
+
+
+@loop
+def _widen(components: Table, added_m2: Floats) -> None:
+    for component in components:
+        for i in range(3):
+            for j in range(3):
+                component["covariance"][i, j] += added_m2[i, j]
 
 
 def moments(components: Table) -> Estimate:

@@ -1,17 +1,19 @@
 """Gathers one epoch's hypotheses from all scenarios, and weighs them against each other."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
-from rtk.engine.constants import integers as constants
+from rtk.engine.constants.integers import ACCEPTANCE, FAULTS, MEMORY, SEARCH
 from rtk.engine.integers.candidates import Candidates, find_candidates
 from rtk.engine.integers.hypotheses import Hypothesis, ambiguities_of, list_satellites, refine
 from rtk.engine.integers.memory import Persistence, continues
 from rtk.engine.integers.posterior import COMPONENT
 from rtk.engine.integers.scenarios import Problem, Scenario
-from rtk.gnss.arrays import Floats, Mask, Table
+from rtk.gnss.arrays import Floats, Mask, Table, joined
 from rtk.kernels import loop
 
 _OVERWHELMING = 500.0  # keeps the exponential finite
@@ -46,12 +48,11 @@ class HypothesisSet:
         baseline_m, log_weight = own.geometry.value[:3], scenario.log_prior + own.evidence
         if self._length_m:
             log_weight += self._length_evidence(scenario, baseline_m[None], self._length_m).item()
-        if np.count_nonzero(own.fits["held"]) < constants.ACCEPTANCE.fewest_pairs:
+        if np.count_nonzero(own.fits["held"]) < ACCEPTANCE.fewest_pairs:
             log_weight -= _TOO_FEW_PENALTY
         self._coverages.setdefault(scenario, 0.0)
         for place, (other_weight, other) in enumerate(self._members):
-            distance_m = math.dist(other.geometry.value[:3], baseline_m)
-            if other.scenario is scenario and distance_m < constants.SEARCH.same_place_m:
+            if other.scenario is scenario and _is_same_place(other, own):
                 if log_weight > other_weight:
                     self._members[place] = log_weight, own
                 return log_weight
@@ -65,9 +66,9 @@ class HypothesisSet:
 
     def search(self, scenario: Scenario, offsets: Floats, *, halves: bool = False) -> Candidates:
         """Search the quietest satellites, once the offsets are added to their ranks."""
-        problem, limits = self._problem, constants.SEARCH
+        problem, limits = self._problem, SEARCH
         ranks = np.arange(self.satellite_count) + offsets
-        order = ambiguities_of(self._satellites.take(ranks.argsort()))
+        order = ambiguities_of(self._satellites, ranks, problem.size)
         core = limits.core_with_ionosphere if scenario.has_loose_delays else limits.core
         candidates = find_candidates(
             scenario.state, problem.ambiguities, order, core, halves=halves
@@ -83,15 +84,15 @@ class HypothesisSet:
 
     def refine_candidates(self, *, only_new: bool = False) -> None:
         """Refine the best few at distinct places. The others count as screened."""
-        limits, lists, self._candidates = constants.SEARCH, self._candidates, []
+        limits, lists, self._candidates = SEARCH, self._candidates, []
         evidence = np.concatenate([candidates.evidence for _, candidates in lists])
         baselines_m = np.concatenate([candidates.baselines_m for _, candidates in lists])
-        sources = [(scenario, guess) for scenario, found in lists for guess in found.guesses]
-        scenarios = np.array([id(scenario) for scenario, _ in sources])
+        starts = [0, *accumulate(len(candidates.evidence) for _, candidates in lists)]
 
         def discard(scenario: Scenario, place_m: Floats) -> None:
-            is_near = np.square(baselines_m - place_m).sum(axis=1) < limits.same_place_m**2
-            evidence[is_near & (scenarios == id(scenario))] = -math.inf
+            for (own, _), start, end in zip(lists, starts, starts[1:], strict=False):
+                if own is scenario:
+                    _discard_near(place_m, baselines_m[start:end], evidence[start:end])
 
         for _, refined in self._members if only_new else ():
             discard(refined.scenario, refined.geometry.value[:3])
@@ -103,17 +104,20 @@ class HypothesisSet:
                 and evidence[k] + max(gains) < self._heaviest()[0] - limits.hopeless
             ):
                 break
-            gains.append(self.add(*sources[k]) - evidence.item(k))
-            discard(sources[k][0], baselines_m[k])
+            source = bisect_right(starts, k) - 1
+            scenario, candidates = lists[source]
+            guess = candidates.guesses[k - starts[source]]
+            gains.append(self.add(scenario, guess) - evidence.item(k))
+            discard(scenario, baselines_m[k])
         if len(gains) > 1:
             screened = np.empty(len(evidence), COMPONENT)
             screened["weight"], screened["mean_m"] = evidence + min(gains), baselines_m
             screened["covariance"] = self._heaviest()[1].geometry.covariance[:3, :3]
-            self._screened = np.concatenate([self._screened, screened])
+            self._screened = joined(self._screened, screened)
             self._guesses += [candidates.guesses for _, candidates in lists]
 
     def rank(self, last: Floats, persistence: Persistence) -> Ranking:
-        ambiguities, fewest = self._problem.ambiguities, constants.ACCEPTANCE.fewest_pairs
+        ambiguities, fewest = self._problem.ambiguities, ACCEPTANCE.fewest_pairs
         entries = [
             (weight, continues(own.integers, last, ambiguities, fewest), own)
             for weight, own in self._members
@@ -130,17 +134,17 @@ class HypothesisSet:
         )
         # Where quiet satellites must be left out, the model is wrong, and so are its odds.
         misfits = np.count_nonzero(best.fits["has_quiet_outlier"])
-        temperature = 1 + constants.FAULTS.temperature * misfits
+        temperature = 1 + FAULTS.temperature * misfits
         if partial:
             others = np.array([own.integers for _, _, own in entries[1:]]).reshape(-1, len(last))
             self._drop_completions(partial, components[1 : len(entries)], others)
         if len(self._screened):
             self._drop_completions(best, self._screened, np.concatenate(self._guesses))
-            floor = max(weight for weight, _ in places) - constants.SEARCH.hopeless * temperature
+            floor = max(weight for weight, _ in places) - SEARCH.hopeless * temperature
             counted = self._screened.compress(self._screened["weight"] > floor)
-            components = np.concatenate([components, counted])
+            components = joined(components, counted)
         kept = np.array([entry[1] for entry in entries])
-        limits_m = constants.ACCEPTANCE.rival_m, constants.MEMORY.near_m
+        limits_m = ACCEPTANCE.rival_m, MEMORY.near_m
         log_odds = _weigh(components, kept, persistence, temperature, *limits_m)
         return Ranking(best, components, keeps, log_odds)
 
@@ -157,13 +161,14 @@ class HypothesisSet:
         A loose delay can hide a cycle on each band, and held, that would bend the position until it
         confirmed them.
         """
-        most_other = constants.FAULTS.other_integers
-        is_undecided = (best.fits["other_integers"] > most_other) & (best.fits["held"] > 0)
-        if not (best.scenario.has_loose_delays and is_undecided.any()):
+        most_other, fits = FAULTS.other_integers, best.fits
+        if not best.scenario.has_loose_delays:
+            return None
+        if not np.count_nonzero(fits["held"][fits["other_integers"] > most_other]):
             return None
         given = self._problem.ambiguities, self._satellites, best.integers, self._scale
         partial = refine(best.scenario, *given, most_other)
-        is_enough = np.count_nonzero(partial.fits["held"]) > constants.ACCEPTANCE.fewest_pairs
+        is_enough = np.count_nonzero(partial.fits["held"]) > ACCEPTANCE.fewest_pairs
         return partial if is_enough else None
 
     def _drop_completions(self, best: Hypothesis, components: Table, guesses: Floats) -> None:
@@ -185,11 +190,26 @@ class HypothesisSet:
     @staticmethod
     def _length_evidence(scenario: Scenario, baselines_m: Floats, length_m: float) -> Floats:
         """How much likelier each makes a moving base's known length. It may have been misstated."""
-        variance_m2 = 2 * constants.ACCEPTANCE.length_sigma_m**2
+        variance_m2 = 2 * ACCEPTANCE.length_sigma_m**2
         peak = math.log1p(scenario.geometry.total_variance / 3 / variance_m2)
         squares = (np.linalg.norm(baselines_m, axis=1) - length_m) ** 2 / variance_m2
         evidence: Floats = np.maximum((peak - squares) / 2, 0.0)
         return evidence
+
+
+def _is_same_place(one: Hypothesis, other: Hypothesis) -> bool:
+    places_m = one.geometry.value.tolist()[:3], other.geometry.value.tolist()[:3]
+    return math.dist(*places_m) < SEARCH.same_place_m
+
+
+@loop
+def _discard_near(place_m: Floats, baselines_m: Floats, evidence: Floats) -> None:
+    for k in range(len(evidence)):
+        distance_m2 = 0.0
+        for axis in range(3):
+            distance_m2 += (baselines_m[k, axis] - place_m[axis]) ** 2
+        if distance_m2 < SEARCH.same_place_m**2:
+            evidence[k] = -math.inf
 
 
 @loop
@@ -205,7 +225,7 @@ def _drop_completions(
         distance_m2 = 0.0
         for axis in range(3):
             distance_m2 += (components[k]["mean_m"][axis] - baseline_m[axis]) ** 2
-        if distance_m2 > reach_m2:
+        if distance_m2 > reach_m2 or components[k]["weight"] == -math.inf:
             continue
         differs = False
         for i in range(len(integers)):
@@ -213,6 +233,8 @@ def _drop_completions(
             for j in range(i if math.isfinite(change) else 0):
                 is_peer = ambiguities[i]["group"] == ambiguities[j]["group"]
                 differs |= is_peer and abs(guesses[k, j] - integers[j] - change) > 0
+            if differs:
+                break
         if not differs:
             components[k]["weight"] = -math.inf
 

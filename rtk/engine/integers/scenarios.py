@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtk.engine.algebra import kalman
+from rtk.engine.algebra.conditioning import conditioned
 from rtk.engine.algebra.kalman import Estimate
-from rtk.engine.constants import errors as error_constants
 from rtk.engine.constants import integers as constants
 from rtk.engine.errors.delay_prior import DelayPrior
 from rtk.engine.errors.ionosphere import IonosphereEstimate
@@ -20,6 +20,8 @@ from rtk.engine.filter.states import CLONE, GEOMETRY
 from rtk.engine.integers.ambiguities import describe, held_at
 from rtk.engine.integers.double_differences import double_differences
 from rtk.gnss.arrays import Floats
+
+_CLONE = np.arange(CLONE.start, CLONE.stop)
 
 
 @dataclass(slots=True, eq=False)
@@ -43,18 +45,15 @@ class Scenario:
 
     def given(self, integers: Floats) -> Estimate:
         """The geometry, if the ambiguities are these."""
-        state = self.state.head(self.size + GEOMETRY.stop)
-        return kalman.observed(state, *held_at(integers)).tail(self.size)
+        wanted = range(self.size, self.size + GEOMETRY.stop)
+        return conditioned(self.state, *held_at(integers), wanted)[0]
 
     def given_earlier_fix(self, earlier_fix: Estimate) -> "Scenario":
         """The same, if the geometry was `earlier_fix` when the filter copied it."""
-        memory, state = constants.MEMORY, self.state.head(self.size + PARAMETERS)
-        part = slice(self.size + CLONE.start, self.size + CLONE.stop)
-        whitening = kalman.whitener(state.covariance[part, part] + earlier_fix.covariance)
-        white = whitening @ (earlier_fix.value - state.value[part])
-        surprise = max(float(white @ white) - memory.earlier_fix_chi2, 0.0)
+        memory, wanted = constants.MEMORY, range(self.size + GEOMETRY.stop)
+        state, square = conditioned(self.state, self.size + _CLONE, earlier_fix, wanted)
+        surprise = max(square - memory.earlier_fix_chi2, 0.0)
         log_prior = self.log_prior + memory.earlier_fix_log_odds - surprise / 2
-        state = kalman.observed(state, part, earlier_fix)
         return Scenario(state, self.size, self.level, log_prior, True, self.delay_m)
 
 
@@ -85,7 +84,7 @@ class Problem:
         if not self._delays:
             return [self.at_level(0)]
         search, delays = constants.SEARCH, self.floats.state.tail(self._first_delay)
-        log_priors = self._levels.log_beliefs + self._level_likelihoods(delays)
+        log_priors = self._levels.log_beliefs + self._prior.log_likelihoods(delays)
         # Levels whose delays are lost in the phases' noise are one scenario.
         merged = max(int(np.searchsorted(self._levels.sigmas_m, search.negligible_delay_m)) - 1, 0)
         log_priors[merged] = np.logaddexp.reduce(log_priors[: merged + 1])
@@ -123,9 +122,10 @@ class Problem:
     def compare_levels(self, integers: Floats | None) -> Floats:
         """The log likelihood of each level, by the floats alone or with these integers."""
         state = self.floats.state
-        if integers is not None:
-            state = kalman.observed(state, *held_at(integers))
-        return self._level_likelihoods(state.tail(self._first_delay))
+        if integers is None:
+            return self._prior.log_likelihoods(state.tail(self._first_delay))
+        wanted = range(self._first_delay, len(state.value))
+        return self._prior.log_likelihoods(conditioned(state, *held_at(integers), wanted)[0])
 
     def double_differences(self) -> tuple[Floats, Floats]:
         """All of them, in cycles and in an order as steady as the sky, and their covariance."""
@@ -138,29 +138,6 @@ class Problem:
         values = doubles.floats.value + whole[members] - whole[doubles.pivots]
         order = np.lexsort((rows["satellite"][members], rows["bias"][members]))
         return values[order], doubles.floats.covariance[np.ix_(order, order)]
-
-    def _level_likelihoods(self, delays: Estimate) -> Floats:
-        """The log of how much likelier each level makes the data than the filter's wide prior."""
-        atmosphere, variances = error_constants.ATMOSPHERE, self.floats.weighted.variances
-        # Multipath that differs between the bands looks like a delay.
-        own = variances.take(self.floats.delayed)
-        mimic_m2 = atmosphere.mimic_m**2 + atmosphere.mimic_share * (
-            own["multipath_m2"] + own["bias_m2"]
-        )
-        # Where the data say nothing, the two covariances are the same and no level gains.
-        unknown_m2 = np.maximum(delays.covariance.diagonal(), self._levels.widest_m2) + mimic_m2
-        covariance = delays.covariance + np.diag(mimic_m2)
-        likelihoods = np.empty(len(self._levels.sigmas_m))
-        for level in range(len(likelihoods)):
-            prior = self._prior.covariance(level)
-            whitening, widest = (
-                kalman.whitener(own + prior) for own in (covariance, np.diag(unknown_m2))
-            )
-            white = whitening @ delays.value
-            likelihoods[level] = (
-                np.log(whitening.diagonal() / widest.diagonal()).sum() - white @ white / 2
-            )
-        return likelihoods
 
 
 def _median(values: Floats) -> float:

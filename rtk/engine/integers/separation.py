@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtk.engine.algebra.kalman import Estimate
-from rtk.engine.constants import integers as constants
+from rtk.engine.constants.integers import ACCEPTANCE, FAULTS
 from rtk.engine.integers.hypotheses import Hypothesis
-from rtk.engine.integers.posterior import COMPONENT, Mixture, moments
+from rtk.engine.integers.posterior import COMPONENT, Mixture, moments, widened
 from rtk.engine.integers.ranking import Ranking
 from rtk.engine.integers.scenarios import Problem
-from rtk.gnss.arrays import Floats, Table
+from rtk.gnss.arrays import Floats, Table, joined
 from rtk.kernels import loop
 
 
@@ -22,6 +22,7 @@ class Separation:
     components: Table  # those of the ranking, and one for each satellite left out
     fault_m2: Floats  # what those faults add to the baseline's covariance
     antenna_shift_m2: float
+    outliers: int  # the phases that are left out, but for those whose integers are undecided
 
     @property
     def best(self) -> Hypothesis:
@@ -35,7 +36,7 @@ class Separation:
     def without_rivals(self) -> Mixture:
         """The same, if the best hypothesis is known to be right but for a satellite's fault."""
         ranked = self.ranking.components
-        components = np.concatenate([self.components[:1], self.components[len(ranked) :]])
+        components = joined(self.components[:1], self.components[len(ranked) :])
         components["weight"] /= ranked["weight"].max()
         components["weight"][0] = 1.0
         return Mixture(components, self.fixed.value[:3])
@@ -46,15 +47,12 @@ class Separation:
         What is left after them fits too well. So each counts as a residual at the edge of those
         that were kept, as in a Winsorised variance.
         """
-        fits, faults = self.best.fits, constants.FAULTS
-        left_out = fits["end"] - fits["first"] - fits["held"]
-        outliers = int(left_out @ (fits["other_integers"] <= faults.other_integers))
         baseline, components = self.fixed.head(3), self.components
-        if outliers:
-            share = outliers / len(self.best.integers)
-            added_m2 = baseline.covariance * (share * (faults.outlier_sigmas**2 - 1))
-            baseline.covariance, components = baseline.covariance + added_m2, components.copy()
-            components["covariance"] += added_m2
+        if self.outliers:
+            share = self.outliers / len(self.best.integers)
+            added_m2 = baseline.covariance * (share * (FAULTS.outlier_sigmas**2 - 1))
+            baseline.covariance = baseline.covariance + added_m2
+            components = widened(components, added_m2)
         return baseline, components
 
     def unfixed(self) -> Estimate:
@@ -66,7 +64,7 @@ class Separation:
 
 
 def failure_radius_m(geometry: Estimate) -> float:
-    acceptance = constants.ACCEPTANCE
+    acceptance = ACCEPTANCE
     return max(acceptance.radius_m, acceptance.radius_sigmas * math.sqrt(geometry.total_variance))
 
 
@@ -75,15 +73,15 @@ def separate(problem: Problem, ranking: Ranking) -> Separation:
     if best.scenario.uses_earlier_fix:
         # The earlier fix helps to choose integers. The position is this epoch's alone.
         fixed = problem.at_level(best.scenario.level).given(best.integers)
-        fixed.covariance = fixed.covariance * max(
-            best.variance_factor, constants.ACCEPTANCE.least_factor
-        )
+        fixed.covariance = fixed.covariance * max(best.variance_factor, ACCEPTANCE.least_factor)
     else:
         fixed = Estimate(best.geometry.value, best.geometry.covariance.copy())
     components = np.empty(len(ranked) + np.count_nonzero(best.fits["held"]), COMPONENT)
     fault_m2, antenna_shift_m2 = np.zeros((3, 3)), problem.floats.weighted.antenna_shift_m2
-    _separate(ranked, best.fits, antenna_shift_m2, fixed.covariance, fault_m2, components)
-    return Separation(ranking, fixed, components, fault_m2, antenna_shift_m2)
+    outliers = _separate(
+        ranked, best.fits, antenna_shift_m2, fixed.covariance, fault_m2, components
+    )
+    return Separation(ranking, fixed, components, fault_m2, antenna_shift_m2, outliers)
 
 
 @loop
@@ -94,12 +92,14 @@ def _separate(
     covariance: Floats,
     fault_m2: Floats,
     components: Table,
-) -> None:
-    """Fill `components` and `fault_m2`, and widen the fixed `covariance`."""
-    best, count, heaviest = ranked[0], len(ranked), 0.0
+) -> int:
+    """Fill `components` and `fault_m2`, and widen the fixed `covariance`. Returns the outliers."""
+    best, count, heaviest, outliers = ranked[0], len(ranked), 0.0, 0
     for k in range(count):
         components[k], heaviest = ranked[k], max(heaviest, ranked[k]["weight"])
     for fit in fits:
+        if fit["other_integers"] <= FAULTS.other_integers:
+            outliers += fit["end"] - fit["first"] - fit["held"]
         if not fit["held"]:
             continue
         without, shift_m, count = components[count], fit["shift_m"], count + 1
@@ -117,3 +117,4 @@ def _separate(
         covariance[i, i] += antenna_shift_m2
         for component in components:
             component["covariance"][i, i] += antenna_shift_m2
+    return outliers

@@ -2,104 +2,18 @@
 
 import math
 
-import numpy as np
-
-from rtk.engine.algebra import kalman
 from rtk.gnss.arrays import Floats, Integers, Table
-from rtk.kernels import inner_loop, matrix_kernel
+from rtk.kernels import inner_loop
 
 NORM, LOG_DETERMINANT, HELD = range(3)  # the places in `sums`, all of the double differences held
 _GROSS_SQUARE = 5.0**2
 
 
-def hold(
-    values: Floats, matrix: Floats, ambiguities: Table, integers: Floats, members: Integers
-) -> Floats:
-    """Sweep all that are not NaN, in place, and count each group's `members`. Returns the sums."""
-    whitening, sums = kalman.whitener(_held_block(matrix, integers), overwrite=True), np.zeros(3)
-    precision = whitening.T @ whitening
-    _hold_all(values, matrix, whitening, precision, ambiguities, integers, members, sums)
-    return sums
-
-
-@matrix_kernel
-def _held_block(matrix: Floats, integers: Floats) -> Floats:
-    """The covariance of the held ambiguities, with the identity in place of the others."""
-    size = len(integers)
-    block, is_held = np.empty((size, size)), np.empty(size)
-    for i in range(size):
-        is_held[i] = math.isfinite(integers[i])
-        source, target = matrix[i], block[i]
-        for j in range(i + 1):
-            target[j] = source[j] * is_held[j] * is_held[i]
-        target[i] += 1 - is_held[i]
-    return block
-
-
-@matrix_kernel
-def _hold_all(
-    values: Floats,
-    matrix: Floats,
-    whitening: Floats,
-    precision: Floats,
-    ambiguities: Table,
-    integers: Floats,
-    members: Integers,
-    sums: Floats,
-) -> None:
-    """What sweeping each held ambiguity would give, from the inverse of their block at once."""
-    size, width = len(integers), len(values)
-    residuals, free, count = np.zeros(size), np.empty(width, np.int64), 0
-    for k in range(width):
-        if k >= size or math.isnan(integers[k]):
-            free[count], count = k, count + 1
-            if k < size:
-                precision[k, k] = 0.0
-            continue
-        residuals[k], group = values[k] - integers[k], ambiguities[k]["group"]
-        if members[group]:
-            sums[LOG_DETERMINANT] -= 2 * math.log(whitening[k, k])
-            sums[HELD] += 1
-        members[group] += 1
-    slopes, weighted = np.zeros((count, size)), np.zeros(size)
-    for i in range(size):
-        row, total = precision[i], 0.0
-        for j in range(size):
-            total += row[j] * residuals[j]
-        weighted[i] = total
-        sums[NORM] += total * residuals[i]
-        for a in range(count):
-            source, total = matrix[free[a]], 0.0
-            for j in range(size):
-                total += row[j] * source[j]
-            slopes[a, i] = total
-    explained = np.zeros((count, count))
-    for a in range(count):
-        for j in range(size):
-            values[free[a]] -= slopes[a, j] * residuals[j]
-        for b in range(count):
-            source, total = matrix[free[b]], 0.0
-            for j in range(size):
-                total += slopes[a, j] * source[j]
-            explained[a, b] = matrix[free[a], free[b]] - total
-    for i in range(size):
-        if math.isfinite(integers[i]):
-            values[i], row, source = weighted[i], matrix[i], precision[i]
-            for j in range(size):
-                row[j] = -source[j]
-    for a in range(count):
-        for i in range(size):
-            matrix[free[a], i] = matrix[i, free[a]] = slopes[a, i]
-    for a in range(count):
-        for b in range(count):
-            matrix[free[a], free[b]] = explained[a, b]
-
-
 @inner_loop
 def sweep(
-    values: Floats, matrix: Floats, width: int, k: int, integer: float
+    values: Floats, matrix: Floats, first: int, end: int, k: int, integer: float
 ) -> tuple[float, float]:
-    """Hold ambiguity k at the integer, or release it if it is held.
+    """Hold ambiguity k at the integer, or release it if it is held, in the rows `first` to `end`.
 
     Where held, the matrix is -Q⁻¹ and the values are Q⁻¹ (a - z). Elsewhere they are conditional
     covariances and means. Returns the change in the squared norm, and the conditional variance.
@@ -107,17 +21,29 @@ def sweep(
     pivot, own = matrix[k, k], matrix[k]
     inverse, sign = 1 / pivot, 1.0 if pivot > 0 else -1.0
     residual = values[k] - integer if pivot > 0 else values[k]
-    for i in range(width):
+    for i in range(first, end):
         if i != k:
             row, slope = matrix[i], own[i] * inverse
-            for j in range(width):
+            for j in range(len(values)):
                 row[j] -= slope * own[j]
             row[k], values[i] = sign * slope, values[i] - slope * residual
-    for j in range(width):
+    for j in range(len(values)):
         own[j] *= sign * inverse
     own[k] = -inverse
     values[k] = residual * inverse if pivot > 0 else integer - residual * inverse
     return residual * residual * inverse, pivot if pivot > 0 else -inverse
+
+
+@inner_loop
+def _count(
+    swept: tuple[float, float], sign: int, group: int, members: Integers, sums: Floats
+) -> None:
+    """Keep the `sums`, and the number of each group's `members` that are held."""
+    sums[NORM] += swept[0]
+    members[group] += sign
+    if members[group] > (sign > 0):  # a group's first member only sets its offset
+        sums[LOG_DETERMINANT] += sign * math.log(swept[1])
+        sums[HELD] += sign
 
 
 @inner_loop
@@ -130,14 +56,56 @@ def toggle(
     members: Integers,
     sums: Floats,
 ) -> None:
-    """Sweep, and keep the `sums` and the number of each group's `members` that are held."""
     sign = 1 if matrix[k, k] > 0 else -1
-    change, variance = sweep(values, matrix, len(values), k, integer)
-    sums[NORM] += change
-    members[group] += sign
-    if members[group] > (sign > 0):  # a group's first member only sets its offset
-        sums[LOG_DETERMINANT] += sign * math.log(variance)
-        sums[HELD] += sign
+    _count(sweep(values, matrix, 0, len(values), k, integer), sign, group, members, sums)
+
+
+@inner_loop
+def hold(
+    values: Floats,
+    matrix: Floats,
+    ambiguities: Table,
+    members: Integers,
+    integers: Floats,
+    sums: Floats,
+) -> bool:
+    """Sweep all that are not NaN. False if the covariance is not positive definite.
+
+    Four rows are swept among themselves and then serve the rest at once, which is twice as quick.
+    At least three rows must follow those of the ambiguities.
+    """
+    for first in range(0, len(integers), 4):
+        for k in range(first, min(first + 4, len(integers))):
+            if math.isfinite(integers[k]):
+                if not matrix[k, k] > 0:
+                    return False
+                swept = sweep(values, matrix, first, first + 4, k, integers[k])
+                _count(swept, 1, ambiguities[k]["group"], members, sums)
+        _follow_four(values, matrix, first)
+    return True
+
+
+@inner_loop
+def _follow_four(values: Floats, matrix: Floats, first: int) -> None:
+    """Bring the other rows into step with those of the four from `first` that are now held."""
+    a, b, c, d = matrix[first], matrix[first + 1], matrix[first + 2], matrix[first + 3]
+    for i in range(len(values)):
+        if not first <= i < first + 4:
+            row = matrix[i]
+            p, q = _take(matrix, i, first), _take(matrix, i, first + 1)
+            r, s = _take(matrix, i, first + 2), _take(matrix, i, first + 3)
+            for j in range(len(values)):
+                row[j] -= p * a[j] + q * b[j] + r * c[j] + s * d[j]
+            values[i] -= p * values[first] + q * values[first + 1]
+            values[i] -= r * values[first + 2] + s * values[first + 3]
+
+
+@inner_loop
+def _take(matrix: Floats, i: int, k: int) -> float:
+    """The covariance of i and k, which is cleared; or 0 if k is not held."""
+    shared = matrix[i, k] if matrix[k, k] < 0 else 0.0
+    matrix[i, k] -= shared
+    return float(shared)
 
 
 @inner_loop

@@ -14,7 +14,7 @@ from rtk.engine.algebra.robust import EQUATION, robust_fit
 from rtk.engine.constants import integers as constants
 from rtk.engine.errors.variances import WeightedPair
 from rtk.engine.integers.baseline import Relative
-from rtk.engine.integers.posterior import Mixture
+from rtk.engine.integers.posterior import Mixture, widened
 from rtk.engine.pairing.pair import Pair
 from rtk.engine.solution import Fix
 from rtk.gnss.arrays import Floats, Mask, Table
@@ -56,9 +56,9 @@ class TimeDifferences:
         if not (step := self._step(equations, own_share)):
             return None
 
-        covariance, components = fix.baseline.covariance, fix.errors.components.copy()
+        covariance = fix.baseline.covariance
         baseline = Estimate(fix.baseline.value + step.value, covariance + step.covariance)
-        components["covariance"] += step.covariance
+        components = widened(fix.errors.components, step.covariance)
         errors, figures = Mixture(components, fix.errors.reported_m), fix.ambiguities
         if lost := self._phases - len(equations):
             figures = replace(figures, fixed=figures.fixed - lost)

@@ -89,7 +89,7 @@ class Validator:
 
         # The test admits integers, and only a critical value of the user's own also ends them.
         is_holding = last and separation.ranking.continues and method.critical_value is None
-        if last and is_holding and not is_full_search and held.count == last.held.count:
+        if last and is_holding and not is_full_search:
             test = last.test
         else:
             test, agrees = _run_method(best, problem.ambiguities, method)
@@ -140,7 +140,7 @@ def largest_sigma_m(length_m: float) -> float:
 
 def _run_method(best: Hypothesis, ambiguities: Table, method: Method) -> tuple[Resolution, bool]:
     """Resolve the best of the held ambiguities anew. Also says if the integers are the same."""
-    order = ambiguities_of(best.fits.take(best.fits["fault_probability"].argsort(kind="stable")))
+    order = ambiguities_of(best.fits, best.fits["fault_probability"], len(ambiguities))
     chosen = order[np.isfinite(best.integers[order])]
     state, factor = best.scenario.state, best.variance_factor
     doubles = double_differences(state, ambiguities, chosen, constants.SEARCH.core_with_ionosphere)

@@ -63,7 +63,7 @@ RESIDUAL = np.dtype(
 )
 
 _niell_mapping = inner_kernel(troposphere.niell_mapping)
-_ionosphere_slant_factor = inner_kernel(atmosphere.ionosphere_slant_factor)
+ionosphere_slant_factor = inner_kernel(atmosphere.ionosphere_slant_factor)
 
 # The hydrostatic and the wet zenith delay in metres, and the change of their sum with height.
 _Air = tuple[float, float, float]
@@ -199,7 +199,7 @@ def _model_ranges(
         hydrostatic_factor, wet_factor = _niell_mapping(sine, mapping)
         sight["elevation_rad"], sight["azimuth_rad"] = elevation_rad, math.atan2(east, north)
         sight["troposphere_factor"] = wet_factor
-        sight["ionosphere_factor"] = _ionosphere_slant_factor(elevation_rad)
+        sight["ionosphere_factor"] = ionosphere_slant_factor(elevation_rad)
         sight["ionosphere_m"] = zenith_ionosphere_m * sight["ionosphere_factor"]
         troposphere_m = hydrostatic_m * hydrostatic_factor + wet_m * wet_factor
         sight["range_m"] = range_m + troposphere_m - SPEED_OF_LIGHT_MPS * clock_s

@@ -11,6 +11,7 @@ from rtk.ambiguity.resolution import Resolution
 from rtk.engine.constants.integers import ACCEPTANCE, MEMORY
 from rtk.engine.integers import validation
 from rtk.engine.integers.posterior import Mixture
+from rtk.engine.integers.separation import separate
 from rtk.engine.integers.validation import Validator
 from rtk.engine.shortfall import Shortfall
 from tests.engine import rig
@@ -55,13 +56,16 @@ def test_with_no_subset_to_test_only_a_lower_risk_fixes(epoch, share, settings, 
 
 
 def test_a_fix_reports_the_variance_of_its_outliers_at_three_sigmas(epoch):
-    separation = epoch[1]
-    fits, count = separation.best.fits, len(separation.best.integers)
+    problem, ranking = epoch[0], epoch[1].ranking
+    fits, count = ranking.best.fits, len(ranking.best.integers)
     fits["held"], fits["other_integers"] = fits["end"] - fits["first"], 0.0
+    separation = separate(problem, ranking)
     clean_m2 = separation.as_fix()[0].total_variance
     assert clean_m2 == separation.fixed.total_variance
     fits["held"][:3] -= 1
     fits["other_integers"][2] = 0.5  # undecided, which is no sign of noise
+    separation = separate(problem, ranking)
+    clean_m2 = separation.fixed.total_variance
     baseline, components = separation.as_fix()
     assert baseline.total_variance == pytest.approx(clean_m2 * (count - 2 + 2 * 3**2) / count)
     added_m2 = np.trace(components[0]["covariance"] - separation.components[0]["covariance"])
