@@ -228,17 +228,13 @@ class Framer:
         self.damaged_frames += damaged
         self._damage_end = max(damage_end - used, 0)
         self._rest = data[used:]
-        frames = []
-        previous_end = 0
-        edges = iter(bounds[:written].tolist())
-        for start, end in zip(edges, edges, strict=True):
-            if start > previous_end:
-                self._skip(data[previous_end:start])
-            frames.append(data[start:end])
-            previous_end = end
-        if used > previous_end:
-            self._skip(data[previous_end:used])
-        return frames
+        edges = bounds[:written].tolist()
+        starts, ends = edges[::2], edges[1::2]
+        gap_starts, gap_ends = [0, *ends], [*starts, used]
+        if gap_starts != gap_ends:
+            for start, end in zip(gap_starts, gap_ends, strict=True):
+                self._skip(data[start:end])
+        return [data[start:end] for start, end in zip(starts, ends, strict=True)]
 
     def _skip(self, data: bytes) -> None:
         self.skipped_bytes += len(data)

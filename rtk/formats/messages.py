@@ -21,6 +21,7 @@ class Encoding(IntEnum):
     RAWX = 3
 
 
+UNUSABLE, LEGACY, MSM, RAWX = Encoding  # Python 3.11 is slow to find them in their class
 ALL_SYSTEMS = -1
 MESSAGES_PER_EPOCH_LIMIT = 64
 _CLOCK_ERROR_LIMIT_NS = 24_000_000
@@ -39,12 +40,13 @@ class Observations:
     station_id: str
     payload: bytes
     time_ns: int = 0  # set once the week is known
+    is_oversized: bool = False  # an MSM with more cells than the standard allows
 
 
 def same_epoch(one: Observations, other: Observations) -> bool:
     """A u-blox receiver takes its clock error out of RTCM's tags and leaves it in those of RAWX."""
     return one.time_ns == other.time_ns or (
-        (one.encoding is Encoding.RAWX) != (other.encoding is Encoding.RAWX)
+        (one.encoding is RAWX) != (other.encoding is RAWX)
         and abs(one.time_ns - other.time_ns) <= _CLOCK_ERROR_LIMIT_NS
     )
 

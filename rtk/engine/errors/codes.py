@@ -10,7 +10,7 @@ from rtk.engine.constants.errors import BIASES, LEARNING, SIGNALS
 from rtk.engine.errors.strength import SIGNAL_KEYS
 from rtk.engine.errors.variance_component import VarianceComponent
 from rtk.engine.pairing.pair import Pair
-from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.arrays import Floats, Integers, Table, new_table
 from rtk.gnss.signals import SYSTEM_STRIDE, System
 from rtk.gnss.time import SECOND_NS
 from rtk.kernels import loop
@@ -56,7 +56,7 @@ class CodeNoise:
         """
         rows, signals, biases = pair.rows, SIGNALS, BIASES
         priors_m2 = signals.code_m**2 * strengths["attenuation"] ** signals.attenuation_power
-        equations, noise_m2 = np.empty(len(rows), EQUATION), priors_m2 * self._each.factors(keys)
+        equations, noise_m2 = new_table(len(rows), EQUATION), priors_m2 * self._each.factors(keys)
         _code_equations(rows, noise_m2, ionosphere, biases.glonass_code_m, equations)
         if fit := robust_fit(equations):
             if fit.variance_factor > LEARNING.gross_sigmas**2:

@@ -4,7 +4,7 @@ import numpy as np
 
 from rtk.engine.errors.variances import WeightedPair
 from rtk.engine.filter.states import BASE_TROPOSPHERE, CLOCK, IONOSPHERE, TROPOSPHERE
-from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.arrays import Floats, Integers, Table, new_table
 from rtk.kernels import loop, matrix_loop
 
 # The terms: the baseline's three, both tropospheres, the clock, and then one of each kind.
@@ -23,7 +23,7 @@ OBSERVATION = np.dtype(
 
 def equations(weighted: WeightedPair, places: Integers, *, of_phase: bool) -> Table:
     """One for each single difference. Codes come less their group's clock, and with no noise."""
-    pair, observations = weighted.pair, np.empty(len(places), OBSERVATION)
+    pair, observations = weighted.pair, new_table(len(places), OBSERVATION)
     _fill(pair.rows, weighted.variances, places, pair.origin_m, of_phase, observations)
     return observations
 

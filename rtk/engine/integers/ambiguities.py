@@ -9,7 +9,7 @@ from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants.integers import HARDWARE
 from rtk.engine.filter.float_solution import PARAMETERS, FloatSolution
 from rtk.engine.filter.states import GEOMETRY
-from rtk.gnss.arrays import Floats, Integers, Table
+from rtk.gnss.arrays import Floats, Integers, Table, new_table
 from rtk.gnss.signals import BAND_LIMIT, CARRIER_HZ, SPEED_OF_LIGHT_MPS, SYSTEM_STRIDE, System
 from rtk.kernels import loop, matrix_kernel
 
@@ -36,7 +36,7 @@ AMBIGUITY = np.dtype(
 def describe(floats: FloatSolution) -> Table:
     """The `AMBIGUITY` rows. Takes their whole cycles out of the state, and widens it, in place."""
     weighted, state = floats.weighted, floats.state
-    ambiguities = np.empty(len(floats.fixable), AMBIGUITY)
+    ambiguities = new_table(len(floats.fixable), AMBIGUITY)
     rows, variances = weighted.pair.rows, weighted.variances
     _describe(rows, variances, floats.fixable, state.value, ambiguities)
     signals = rows, variances, floats.fixable, ambiguities

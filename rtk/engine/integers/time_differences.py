@@ -17,7 +17,7 @@ from rtk.engine.integers.baseline import Relative
 from rtk.engine.integers.posterior import Mixture, widened
 from rtk.engine.pairing.pair import Pair
 from rtk.engine.solution import Fix
-from rtk.gnss.arrays import Floats, Mask, Table
+from rtk.gnss.arrays import Floats, Mask, Table, new_table
 from rtk.gnss.signals import BAND_LIMIT
 from rtk.gnss.time import SECOND_NS
 from rtk.kernels import inner_loop, loop
@@ -73,7 +73,7 @@ class TimeDifferences:
 
     def _equations(self, pair: Pair, span_s: float) -> tuple[Table, Mask, float]:
         """What `_differences` gives, with the mask of its phases; no equation after a fade."""
-        equations, is_fixed = np.empty(self._phases, EQUATION), np.zeros(len(pair.rows), np.bool_)
+        equations, is_fixed = new_table(self._phases, EQUATION), np.zeros(len(pair.rows), np.bool_)
         offsets_m = self._offset_m, self._fix.baseline.value - pair.origin_m
         is_same_base = abs(pair.age_s - self._start.age_s - span_s) < _TIME_TAGS_S
         decayed = -math.expm1(-span_s / self._multipath_s)

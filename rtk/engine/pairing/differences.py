@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rtk.engine.ranges.residuals import Residuals
-from rtk.gnss.arrays import Integers, Mask, Table
+from rtk.gnss.arrays import Integers, Mask, Table, new_table
 from rtk.gnss.signals import BAND_LIMIT, BAND_STRIDE, SYSTEM_STRIDE
 from rtk.kernels import loop
 
@@ -49,7 +49,7 @@ _RANKS = np.array(["DNYWMZABEISXPLQC".find(chr(ord("A") + i)) + 1 for i in range
 
 
 def difference(rover: Residuals, base: Residuals, orbits: Table, mask_rad: float) -> Table:
-    rows = np.empty(len(rover.rows), DIFFERENCE)
+    rows = new_table(len(rover.rows), DIFFERENCE)
     pairs = np.empty((len(rover.rows), 2), np.int64)  # a row of the rover's, and one of the base's
     count = _pair_codes(rover.rows, base.rows, mask_rad, pairs)
     _subtract(rover.rows, base.rows, pairs[:count], np.empty(count, np.int64), rows)

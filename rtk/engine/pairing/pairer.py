@@ -71,7 +71,9 @@ class Pairer:
         if partner is None or site is None:
             pairing.shortfall = Shortfall.NO_BASE
             return pairing
-        age_ns = min(abs(rover.epoch.time_ns - e.tracked.time_ns) for e in (partner, later) if e)
+        age_ns = abs(rover.epoch.time_ns - partner.tracked.time_ns)
+        if later:
+            age_ns = min(age_ns, later.tracked.time_ns - rover.epoch.time_ns)
         pairing.age_s = _seconds(age_ns)
         if age_ns > self._max_age_ns:
             pairing.shortfall = Shortfall.STALE_BASE

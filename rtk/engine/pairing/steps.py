@@ -24,7 +24,7 @@ from rtk.engine.constants.ranges import (
     SEARCHED_PHASES,
     STEP_SIGMAS,
 )
-from rtk.gnss.arrays import Floats, Table
+from rtk.gnss.arrays import Floats, Table, new_table
 from rtk.gnss.signals import BAND_LIMIT, BAND_STRIDE, SYSTEM_STRIDE, System
 from rtk.kernels import loop
 
@@ -186,7 +186,7 @@ def _double_differences(changes: Table, rows: Table) -> tuple[Floats, Floats, Fl
 
 
 def _equations(changes: Table, rows: Table, *, of_phase: bool) -> Table:
-    equations = np.empty(len(changes), EQUATION)
+    equations = new_table(len(changes), EQUATION)
     return equations[: _fill(changes, rows, of_phase, equations)]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtk.engine.constants.ranges import SKY_RATE_RADPS, TREND_MODEL
 from rtk.engine.ranges.residuals import Residuals
-from rtk.gnss.arrays import Integers, Table
+from rtk.gnss.arrays import Integers, Table, new_table
 from rtk.gnss.signals import SATELLITE_LIMIT
 from rtk.gnss.time import SECOND_NS
 from rtk.kernels import inner_kernel, loop
@@ -72,7 +72,7 @@ class Trends:
 
     def changes(self, before: Residuals, now: Residuals) -> Table:
         """`CHANGE` rows for the signals of both epochs, which must be modelled alike."""
-        changes = np.empty(len(now.rows), CHANGE)
+        changes = new_table(len(now.rows), CHANGE)
         span_s = (now.time_ns - before.time_ns) / SECOND_NS
         return changes[: _compare(before.rows, now.rows, self.table, span_s, changes)]
 

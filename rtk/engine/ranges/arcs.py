@@ -11,7 +11,7 @@ import numpy as np
 from rtk.engine.constants.ranges import MAX_CN0_DBHZ
 from rtk.engine.ranges.signs import Signs
 from rtk.engine.settings import Settings
-from rtk.gnss.arrays import Integers, Mask, Table
+from rtk.gnss.arrays import Integers, Mask, Table, new_table
 from rtk.gnss.locks import ArcCounter
 from rtk.gnss.observations import SIGNAL, Epoch
 from rtk.gnss.signals import (
@@ -48,7 +48,7 @@ class Tracker:
 
     def follow(self, epoch: Epoch) -> TrackedEpoch:
         count, time_ns = len(epoch.signals), epoch.time_ns
-        signals, keys = np.empty(count, SIGNAL), np.empty(count, np.int64)
+        signals, keys = new_table(count, SIGNAL), np.empty(count, np.int64)
         count, tracked = _sort_wanted(epoch.signals, self._wanted, keys, signals)
         signals, arcs = signals[:count], np.zeros(count, np.int64)
         self._signs.correct(signals, time_ns)

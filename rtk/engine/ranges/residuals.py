@@ -8,7 +8,7 @@ import numpy as np
 from rtk.engine.constants.ranges import OWN_SIGMAS
 from rtk.engine.ranges.arcs import TrackedEpoch
 from rtk.gnss import atmosphere, troposphere
-from rtk.gnss.arrays import Floats, Integers, Table, Vector
+from rtk.gnss.arrays import Floats, Integers, Table, Vector, new_table
 from rtk.gnss.frames import EARTH_RATE_RADPS, enu_rotation, is_near_ground, to_geodetic
 from rtk.gnss.ionosphere import IonosphereModel
 from rtk.gnss.observations import HALF_CYCLE_UNRESOLVED, NOMINAL_CARRIER
@@ -148,7 +148,7 @@ class RangeModel:
         return self.orbits.selected_states(epoch.satellites, epoch.sent_ns)
 
     def residuals(self, place: Place, epoch: TrackedEpoch, states: Floats) -> Residuals:
-        sights, rows = np.empty(len(states), SIGHT), np.empty(len(epoch.signals), RESIDUAL)
+        sights, rows = new_table(len(states), SIGHT), new_table(len(epoch.signals), RESIDUAL)
         time_ns, ionosphere, lon_rad = epoch.time_ns, self.ionosphere, place.geodetic[1]
         zenith_m = ionosphere.uniform_zenith_m(lon_rad, time_ns) if place.is_near_ground else 0.0
         air = place.air, place.mapping(time_ns), zenith_m or 0.0

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants.ranges import CERTAIN_BEYOND_M
 from rtk.engine.ranges.antennas import AntennaChoice
@@ -44,7 +46,7 @@ class Rover:
     def locate(self, epoch: TrackedEpoch) -> Standalone:
         self._model.orbits.select(epoch.satellites, epoch.time_ns)
         states = self._model.states(epoch)
-        with_orbit = sum(map(math.isfinite, states[:, 0].tolist()))
+        with_orbit = int(np.count_nonzero(np.isfinite(states[:, 0])))
         single = self._solver.solve(epoch, states, self._place)
         if single is None:
             return Standalone(epoch, with_orbit, None, None)

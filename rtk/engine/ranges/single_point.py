@@ -28,7 +28,7 @@ from rtk.engine.ranges.noise import (
     rate_equations,
 )
 from rtk.engine.ranges.residuals import Place, RangeModel, Residuals, place_at
-from rtk.gnss.arrays import Floats, Integers, Mask, Table
+from rtk.gnss.arrays import Floats, Integers, Mask, Table, new_table
 from rtk.gnss.signals import SPEED_OF_LIGHT_MPS
 
 _EARTH_CENTRE = place_at(np.zeros(3))
@@ -98,13 +98,13 @@ class SinglePointSolver:
 
     def _equations(self, residuals: Residuals, mask_rad: float) -> tuple[Table, Table]:
         rows, zenith_m = residuals.rows, self._model.ionosphere_rms_m
-        equations, sources = np.empty(len(rows), EQUATION), np.empty(len(rows), CODE_SOURCE)
+        equations, sources = new_table(len(rows), EQUATION), np.empty(len(rows), CODE_SOURCE)
         strong_dbhz = self._strong.follow(rows, residuals.time_ns)
         count = code_equations(rows, mask_rad, strong_dbhz, zenith_m, equations, sources)
         return equations[:count], sources[:count]
 
     def _fit_rates(self, rows: Table) -> Fit | None:
-        equations = np.empty(len(rows), EQUATION)
+        equations = new_table(len(rows), EQUATION)
         return robust_fit(equations[: rate_equations(rows, self._strong.dbhz, equations)])
 
     def _conclude(

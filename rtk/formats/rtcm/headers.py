@@ -1,6 +1,14 @@
 """Read the header of an RTCM 3 observation message: station, time tag, and whether more follow."""
 
-from rtk.formats.messages import ALL_SYSTEMS, Encoding, MalformedMessageError, Observations
+from rtk.formats.messages import (
+    ALL_SYSTEMS,
+    LEGACY,
+    MSM,
+    UNUSABLE,
+    Encoding,
+    MalformedMessageError,
+    Observations,
+)
 from rtk.formats.rtcm import legacy, msm
 from rtk.gnss.signals import System
 from rtk.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, MOSCOW_AHEAD_OF_UTC_NS, SECOND_NS, WEEK_NS
@@ -17,15 +25,13 @@ MSM_NUMBERS = {tens + kind for tens in range(1070, 1140, 10) for kind in range(1
 
 # Systems are plain integers here: numba takes 20 microseconds to accept an enum.
 USABLE_MESSAGES = {
-    number: (Encoding.LEGACY, int(layout.system)) for number, layout in legacy.LAYOUTS.items()
+    number: (LEGACY, int(layout.system)) for number, layout in legacy.LAYOUTS.items()
 } | {
-    tens + kind: (Encoding.MSM, int(system))
-    for tens, system in MSM_SYSTEMS.items()
-    for kind in (4, 5, 6, 7)
+    tens + kind: (MSM, int(system)) for tens, system in MSM_SYSTEMS.items() for kind in (4, 5, 6, 7)
 }
 # The others lack whole ranges or are of SBAS or NavIC, but one of them may end an epoch.
 OBSERVATION_MESSAGES: dict[int, tuple[Encoding, int]] = {
-    number: USABLE_MESSAGES.get(number, (Encoding.UNUSABLE, ALL_SYSTEMS))
+    number: USABLE_MESSAGES.get(number, (UNUSABLE, ALL_SYSTEMS))
     for number in (*_LEGACY_NUMBERS, *MSM_NUMBERS)
 }
 
@@ -34,20 +40,26 @@ _GLONASS, _BEIDOU = int(System.GLONASS), int(System.BEIDOU)
 
 def read_header(number: int, payload: bytes) -> Observations:
     encoding, system = OBSERVATION_MESSAGES[number]
-    if len(payload) < 8 or not _has_whole_body(encoding, number, payload):
+    is_standard = encoding is MSM and msm.is_standard(payload[msm.MASKS], len(payload), number % 10)
+    if not (is_standard or _has_whole_body(encoding, number, payload)):
         raise MalformedMessageError(f"message {number} does not hold what its header announces")
     head = int.from_bytes(payload[:7])
     station_id = str(head >> 32 & 0xFFF)
     if 1009 <= number <= 1012:
         head >>= 3  # their time tag is three bits shorter
-    tag_ns = _tag_ns(system, head >> 2 & 0x3FFF_FFFF)
-    return Observations(encoding, number, system, tag_ns, head & 2 != 0, station_id, payload)
+    tag_ns, more_follow = _tag_ns(system, head >> 2 & 0x3FFF_FFFF), head & 2 != 0
+    is_oversized = encoding is MSM and not is_standard
+    return Observations(
+        encoding, number, system, tag_ns, more_follow, station_id, payload, 0, is_oversized
+    )
 
 
 def _has_whole_body(encoding: Encoding, number: int, payload: bytes) -> bool:
-    if encoding is Encoding.MSM:
+    if len(payload) < 8:
+        return False
+    if encoding is MSM:
         return msm.has_whole_body(payload, number % 10)
-    return encoding is Encoding.UNUSABLE or legacy.has_whole_body(payload, number)
+    return encoding is UNUSABLE or legacy.has_whole_body(payload, number)
 
 
 def _tag_ns(system: int, field_ms: int) -> int | None:

@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from rtk.formats.framing import Bytes
 from rtk.gnss.arrays import Floats, Integers, Table
 from rtk.gnss.observations import HALF_CYCLE_UNRESOLVED, NOMINAL_CARRIER
 from rtk.gnss.signals import (
@@ -16,7 +15,7 @@ from rtk.gnss.signals import (
     System,
     parse_code,
 )
-from rtk.kernels import inner_kernel, loop
+from rtk.kernels import inner_kernel, inner_loop, loop
 
 CELL_LIMIT = 64  # satellites times signals, by the standard
 MOST_CELLS = 170  # that fit in a frame, from a sender that breaks that limit
@@ -68,6 +67,7 @@ CODES = _code_table()  # by system and signal ID; zero where the ID is reserved
 LOCK_INTERVALS_S = _lock_table()
 _LIGHT_MILLISECOND_M = SPEED_OF_LIGHT_MPS / 1000
 _SATELLITE_MASK_AT, _CELL_MASK_AT = 73, 169
+MASKS = slice(9, 30)  # the bytes that hold all three, in a message of no more than `CELL_LIMIT`
 
 # A message holds one field for all satellites, then the next, and then the cells likewise.
 # These are the fields' widths in bits for MSM4 to MSM7.
@@ -81,7 +81,7 @@ _WIDTHS = np.array(
     ]
 )
 _FIELDS = _WIDTHS.shape[1]
-_MASK_PLACES = 2 * 64 + MOST_CELLS
+_MASK_PLACES = 2 * 64 + MOST_CELLS + 1
 _BITS_EACH: list[tuple[int, int]] = [
     (sum(widths[:_RANGE]), sum(widths[_RANGE:])) for widths in _WIDTHS.tolist()
 ]
@@ -110,22 +110,25 @@ def has_whole_body(payload: bytes, kind: int) -> bool:
     return spare_bits >= 0 and (grid <= CELL_LIMIT or spare_bits < 8)
 
 
-def decode_msm(payload: bytes, kind: int, system: int, rows: Table, first: int, count: int) -> int:
-    """Append to `rows[:count]` the signals that `rows[first:count]` lacks; return the new count.
-
-    The message must pass `has_whole_body`, and `rows` must have room for `MOST_CELLS` more.
-    """
-    data, fields = np.frombuffer(payload, np.uint8), np.empty((3, _MASK_PLACES), np.int64)
-    return _decode(data, kind, system, rows, first, count, fields)
+@lru_cache(maxsize=1024)
+def is_standard(masks: bytes, length: int, kind: int) -> bool:
+    """Whether a message of that length, with these bytes at `MASKS`, is whole and not too large."""
+    payload = (bytes(MASKS.start) + masks).ljust(length, b"\0")[:length]
+    return grid_size(payload) <= CELL_LIMIT and has_whole_body(payload, kind)
 
 
-@inner_kernel
-def _bits(data: Bytes, at: int, width: int) -> int:
-    """No field is over 24 bits wide, so four bytes hold it."""
+def work_space() -> Integers:
+    return np.empty((3, _MASK_PLACES), np.int64)
+
+
+@inner_loop
+def _bits(data: bytes, at: int, width: int) -> int:
+    """No field is over 24 bits wide, so four bytes hold it. A whole body has more than four."""
+    start = min(at >> 3, len(data) - 4)
     value = 0
     for index in range(4):
-        value = value << 8 | data[min((at >> 3) + index, len(data) - 1)]
-    return value >> (32 - (at & 7) - width) & ((1 << width) - 1)
+        value = value << 8 | data[start + index]
+    return value >> (32 + 8 * start - at - width) & ((1 << width) - 1)
 
 
 @inner_kernel
@@ -135,24 +138,29 @@ def _signed(value: int, width: int) -> float:
     return np.nan if value == sign else float((value ^ sign) - sign)
 
 
-@inner_kernel
-def _read_masks(data: Bytes, places: Integers, counts: Integers) -> int:
+@inner_loop
+def _read_masks(data: bytes, places: Integers, counts: Integers) -> int:
     """List the set bits of the masks of satellites, signals and cells; return where they end."""
     at = _SATELLITE_MASK_AT
     for mask in range(3):
-        counts[mask] = 0
+        count = 0
         for place in range(counts[0] * counts[1] if mask == 2 else 64 >> mask):
-            if data[at >> 3] & (0x80 >> (at & 7)):
-                places[64 * mask + counts[mask]] = place
-                counts[mask] += 1
+            places[64 * mask + count] = place
+            count += data[at >> 3] >> (7 - (at & 7)) & 1
             at += 1
+        counts[mask] = count
     return at
 
 
 @loop
-def _decode(
-    data: Bytes, kind: int, system: int, rows: Table, first: int, count: int, fields: Integers
+def decode_msm(
+    data: bytes, kind: int, system: int, rows: Table, first: int, count: int, fields: Integers
 ) -> int:
+    """Append to `rows[:count]` the signals that `rows[first:count]` lacks; return the new count.
+
+    The message must pass `has_whole_body`, and `rows` must have room for `MOST_CELLS` more.
+    `fields` is a `work_space`.
+    """
     widths = _WIDTHS[kind - 4]
     # Where each field starts, one cell's raw values, and the masks' set bits with their counts.
     starts, raw, counts, places = fields[0], fields[1, :_FIELDS], fields[1, _FIELDS:], fields[2]
@@ -162,9 +170,11 @@ def _decode(
         starts[field] = at
         at += widths[field] * (satellite_count if field < _RANGE else cell_count)
 
-    earlier_count = count
+    earlier_count, slot = count, 0
     for cell in range(cell_count):
-        slot, signal = places[128 + cell] // signal_count, places[128 + cell] % signal_count
+        while places[128 + cell] >= (slot + 1) * signal_count:
+            slot += 1
+        signal = places[128 + cell] - slot * signal_count
         number = places[slot] + 1
         code = CODES[system, places[64 + signal] + 1]
         satellite = system * SYSTEM_STRIDE + number

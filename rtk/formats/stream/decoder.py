@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from rtk.formats.framing import RTCM, UBX, Framer, crc24q
-from rtk.formats.messages import Encoding, MalformedMessageError, UndatedEphemeris
+from rtk.formats.messages import MalformedMessageError, UndatedEphemeris
 from rtk.formats.nmea.reader import time_in_nmea
-from rtk.formats.rtcm import headers, msm, records
+from rtk.formats.rtcm import headers, records
 from rtk.formats.rtcm.mending import MENDABLE, mended
 from rtk.formats.stream.clock import Source, StreamClock
 from rtk.formats.stream.diagnosis import Statistics, diagnose, ubx_name
@@ -133,7 +133,7 @@ class StreamDecoder:
             pass
         elif number in headers.OBSERVATION_MESSAGES:
             message = headers.read_header(number, payload)
-            if message.encoding is Encoding.MSM and msm.grid_size(payload) > msm.CELL_LIMIT:
+            if message.is_oversized:
                 self._tell_once(f"RTCM {number} has more than the standard's 64 cells")
             self._station_id = message.station_id
             self._timeline.add_observations(message)

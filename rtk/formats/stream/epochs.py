@@ -5,7 +5,8 @@ from typing import Protocol
 from rtk.formats.messages import (
     ALL_SYSTEMS,
     MESSAGES_PER_EPOCH_LIMIT,
-    Encoding,
+    RAWX,
+    UNUSABLE,
     Observations,
     same_epoch,
 )
@@ -50,7 +51,7 @@ class EpochAssembler:
         return self._bad_tags + self._glonass.rejected
 
     def add(self, message: Observations) -> None:
-        if message.encoding is Encoding.UNUSABLE:
+        if message.encoding is UNUSABLE:
             pass
         elif message.tag_ns is None:
             self._bad_tags += 1
@@ -60,7 +61,7 @@ class EpochAssembler:
             message.time_ns = nearest_with_phase(tag_ns, DAY_NS, now_ns)
             self._glonass.add(message, self._unfinished)
         else:
-            if message.encoding is not Encoding.RAWX:
+            if message.encoding is not RAWX:
                 # The first tag may itself be the absurd one, so it does not choose the week.
                 near_ns = self._clock.time_ns if self._interval_ns else self._clock.anchor_ns
                 message.time_ns = nearest_with_phase(message.tag_ns, WEEK_NS, near_ns or 0)
@@ -150,7 +151,7 @@ class EpochAssembler:
     def _note_late(self, message: Observations) -> None:
         """Some senders mark each system's message as the last. Wait for this one next time."""
         self._sink.repeat(message)
-        if message.encoding is not Encoding.RAWX and not any(
+        if message.encoding is not RAWX and not any(
             other.system in (message.system, ALL_SYSTEMS) and other.encoding >= message.encoding
             for other in self._closed
         ):

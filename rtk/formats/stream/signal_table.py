@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rtk.formats.messages import ALL_SYSTEMS, Encoding, Observations, same_epoch
+from rtk.formats.messages import ALL_SYSTEMS, MSM, RAWX, Encoding, Observations, same_epoch
 from rtk.formats.rtcm.legacy import LegacyDecoder
-from rtk.formats.rtcm.msm import MOST_CELLS, decode_msm
+from rtk.formats.rtcm.msm import MOST_CELLS, decode_msm, work_space
 from rtk.formats.ubx.rawx import decode_rawx
-from rtk.gnss.arrays import Floats, Table
+from rtk.gnss.arrays import Floats, Table, copy_table
 from rtk.gnss.observations import HALF_CYCLE_SUBTRACTED, NOMINAL_CARRIER, SIGNAL, SLIP, Epoch
 from rtk.gnss.signals import (
     BAND_STRIDE,
@@ -19,7 +19,6 @@ from rtk.gnss.signals import (
 
 # Less than a quarter cycle on any band, and more than the rounding of any encoding.
 _SAME_PHASE_M = 0.03
-_ROW_BYTES = np.dtype((np.void, SIGNAL.itemsize))
 
 _Pair = tuple[int, frozenset[Encoding | None]]  # a system and two encodings
 
@@ -33,6 +32,7 @@ class EpochReader:
 
     def __init__(self) -> None:
         self._legacy = LegacyDecoder()
+        self._rows, self._fields = np.empty(0, SIGNAL), work_space()
         self._first_encoding: Encoding | None = None
         self._is_mixed = False
         self._in_use: dict[int, Encoding] = {}
@@ -65,22 +65,23 @@ class EpochReader:
                     self._twins[system, frozenset((encoding, message.encoding))] = message, other
 
     def _decode(self, messages: list[Observations]) -> Table:
-        if messages[0].encoding is Encoding.RAWX:
+        if messages[0].encoding is RAWX:
             return decode_rawx(messages[0].payload)
-        rows = np.empty(MOST_CELLS * len(messages), SIGNAL)
-        count = first = 0
+        if len(self._rows) < MOST_CELLS * len(messages):
+            self._rows = np.empty(MOST_CELLS * len(messages), SIGNAL)
+        rows, fields, count, first = self._rows, self._fields, 0, 0
         system = ALL_SYSTEMS
         for message in messages:
             if message.system != system:
                 system, first = message.system, count
-            if message.encoding is Encoding.MSM:
-                count = decode_msm(message.payload, message.number % 10, system, rows, first, count)
+            if message.encoding is MSM:
+                kind = message.number % 10
+                count = decode_msm(message.payload, kind, system, rows, first, count, fields)
             elif count == first:
                 decoded = self._legacy.decode(message.payload, message.number)
                 rows[count : count + len(decoded)] = decoded
                 count += len(decoded)
-        # numpy copies rows with padding field by field, which is several times slower.
-        return rows[:count].view(_ROW_BYTES).copy().view(SIGNAL)
+        return copy_table(rows[:count])
 
     def _mark_changes(self, messages: list[Observations], signals: Table) -> None:
         used = {system: m.encoding for m in reversed(messages) for system in _systems(m)}
@@ -99,7 +100,7 @@ class EpochReader:
 
     def _half_cycles_subtracted(self) -> set[tuple[int, int]]:
         """RTCM has no such flag, and if it vanished between two RAWX that would be a slip."""
-        rawx = self._latest.get((System.GPS, Encoding.RAWX))
+        rawx = self._latest.get((System.GPS, RAWX))
         if rawx is None:
             return set()
         signals = decode_rawx(rawx.payload)

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from rtk.formats.messages import Encoding, Observations, UndatedEphemeris
+from rtk.formats.messages import RAWX, UNUSABLE, Observations, UndatedEphemeris
 from rtk.formats.stream.clock import Source, StreamClock
 from rtk.formats.stream.dating import EphemerisDater
 from rtk.formats.stream.epochs import EpochAssembler
@@ -40,11 +40,10 @@ class Timeline:
 
     def add_observations(self, message: Observations) -> None:
         clock, tag_ns = self._clock, message.tag_ns
-        is_tagged = tag_ns is not None and message.encoding is not Encoding.UNUSABLE
+        is_tagged = tag_ns is not None and message.encoding is not UNUSABLE
         if is_tagged and message.system != _GLONASS:
             self.tag_ns = tag_ns
-        is_settled = clock.running and clock.source is Source.DATA
-        if message.encoding is Encoding.RAWX and not is_settled:
+        if message.encoding is RAWX and not (clock.running and clock.source is Source.DATA):
             clock.set_week(message.time_ns, Source.DATA)
         if clock.running and not self._waiting:
             self.assembler.add(message)
