@@ -33,6 +33,7 @@ class Memory:
         self.margin = 0.0  # of the last best evidence over that of a wrong position
         self.missed_gain = 0.0  # about what the earlier fix would have added to that
         self.persistence = Persistence()
+        self._is_believed = False  # the last epoch's best integers passed
         self._signals = np.zeros(SIGNAL_KEYS, _SIGNAL)
         self._time_s, self._span_s = -math.inf, 0.0
 
@@ -47,9 +48,14 @@ class Memory:
         _recall(self._signals, ambiguities, integers)
         return integers
 
+    def tries(self, problem: Problem) -> float:
+        """Integers that have failed are tried in each epoch, until a lucky error lets them pass."""
+        return 1.0 if self._is_believed else _looks(problem.ionosphere_share**2)
+
     def keep(self, problem: Problem, best: Hypothesis, log_odds: float | None) -> None:
         """`log_odds` are the epoch's own, or None if its best integers are new."""
         memory, before = MEMORY, self.persistence
+        self._is_believed = False
         self._signals["arc"] = 0  # older integers have other offsets in their groups
         _keep(problem.ambiguities, best.integers, self._signals)
         self.persistence, self.margin = Persistence(), best.evidence - best.faulty_evidence
@@ -61,19 +67,18 @@ class Memory:
                 odds += (looks * news - odds) * min(self._span_s / memory_s, 0.5)
                 return min(max(odds, 0.0), memory.persistence_max)
 
-            # A second look tells no more until the error has changed. The ionosphere changes
-            # slowly, but can only mimic a small step.
-            share, looks = problem.ionosphere_share**2, memory.persistence_looks
-            far = gathered(before.far, looks, memory.persistence_s)
-            looks += share * (memory.ionosphere_looks - looks)
-            near = gathered(before.near, looks, memory.persistence_s + share * memory.ionosphere_s)
+            # The ionosphere changes slowly, but can only mimic a small step.
+            share = problem.ionosphere_share**2
+            far = gathered(before.far, _looks(0.0), memory.persistence_s)
+            near_s = memory.persistence_s + share * memory.ionosphere_s
+            near = gathered(before.near, _looks(share), near_s)
             self.persistence = Persistence(near, max(far, near))
         if self.earlier_fix is None:
             self.level = best.scenario.level
 
     def believe(self, ambiguities: Table, best: Hypothesis, geometry: Estimate) -> bool:
         """Learn from integers that passed. True if the geometry is the new earlier fix."""
-        memory, scenario = MEMORY, best.scenario
+        memory, scenario, self._is_believed = MEMORY, best.scenario, True
         self._signals["held_s"][ambiguities["key"]] += self._span_s
         self.scale += (best.variance_factor - self.scale) * min(self._span_s / memory.scale_s, 0.5)
         self.scale, self.level = max(self.scale, memory.least_scale), scenario.level
@@ -83,6 +88,12 @@ class Memory:
             return False
         self.earlier_fix = earlier_fix
         return True
+
+
+def _looks(ionosphere_share: float) -> float:
+    """A second look tells no more until the error has changed."""
+    looks = MEMORY.persistence_looks
+    return looks + ionosphere_share * (MEMORY.ionosphere_looks - looks)
 
 
 @inner_kernel

@@ -157,7 +157,9 @@ class Resolver:
         self._search_from_outliers(hypotheses, problem)
 
         separation = separate(problem, hypotheses.rank(last, memory.persistence))
-        decision = self._validator.decide(problem, separation, self._last_fix, is_full_search=True)
+        decision = self._validator.decide(
+            problem, separation, self._last_fix, is_full_search=True, tries=memory.tries(problem)
+        )
         relative = self._conclude(problem, separation, decision)
         if decision.test is None:
             relative.ambiguities = _figures(0, *searches[0].figures())

@@ -65,15 +65,17 @@ class Validator:
         last: Decision | None,
         *,
         is_full_search: bool,
+        tries: float = 1.0,
     ) -> Decision:
-        """`last` is the previous epoch's, if that was a fix."""
+        """`last` is the previous epoch's, if that was a fix. `tries` are as `Memory` has them."""
         acceptance, best, method = constants.ACCEPTANCE, separation.best, self._method
         held = Differenced.of(problem, best.integers)
         sigma_m = math.sqrt(separation.fixed.total_variance)
         if method.estimator == "bie":
             return Decision(Shortfall.FIXING_OFF, held)
         # A fix that leans on the earlier one must earn the odds that it passes on to the next.
-        owed = constants.MEMORY.earlier_fix_log_odds * best.scenario.uses_earlier_fix
+        owed = constants.MEMORY.earlier_fix_log_odds + math.log(tries)
+        owed *= best.scenario.uses_earlier_fix
         if held.pairs < acceptance.fewest_pairs or best.evidence < best.faulty_evidence + owed:
             left_out = np.count_nonzero(np.isnan(best.integers))
             fits = (
