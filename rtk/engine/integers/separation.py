@@ -20,7 +20,7 @@ class Separation:
     ranking: Ranking
     fixed: Estimate  # the geometry by the best hypothesis, widened for satellites' faults
     components: Table  # those of the ranking, and one for each satellite left out
-    fault_m2: Floats  # what those faults add to the baseline's covariance
+    fault: Estimate  # what those faults add to the baseline on average, and to its covariance
     antenna_shift_m2: float
     outliers: int  # the phases that are left out, but for those whose integers are undecided
 
@@ -42,12 +42,13 @@ class Separation:
         return Mixture(components, self.fixed.value[:3])
 
     def as_fix(self) -> tuple[Estimate, Table]:
-        """The baseline and the components, with the noise that the outliers have shown.
+        """The baseline's mean over the faults, and the components, with the outliers' noise.
 
-        What is left after them fits too well. So each counts as a residual at the edge of those
+        What is left after those fits too well. So each counts as a residual at the edge of those
         that were kept, as in a Winsorised variance.
         """
         baseline, components = self.fixed.head(3), self.components
+        baseline.value = baseline.value + self.fault.value
         if self.outliers:
             share = self.outliers / len(self.best.integers)
             added_m2 = baseline.covariance * (share * (FAULTS.outlier_sigmas**2 - 1))
@@ -58,7 +59,7 @@ class Separation:
     def unfixed(self) -> Estimate:
         """The baseline over all hypotheses."""
         mean = moments(self.ranking.components)
-        mean.covariance += self.fault_m2 * self.ranking.components["weight"].max()
+        mean.covariance += self.fault.covariance * self.ranking.components["weight"].max()
         mean.covariance += self.antenna_shift_m2 * np.eye(3)
         return mean
 
@@ -77,11 +78,18 @@ def separate(problem: Problem, ranking: Ranking) -> Separation:
     else:
         fixed = Estimate(best.geometry.value, best.geometry.covariance.copy())
     components = np.empty(len(ranked) + np.count_nonzero(best.fits["held"]), COMPONENT)
-    fault_m2, antenna_shift_m2 = np.zeros((3, 3)), problem.floats.weighted.antenna_shift_m2
+    fault = Estimate(np.zeros(3), np.zeros((3, 3)))
+    antenna_shift_m2 = problem.floats.weighted.antenna_shift_m2
     outliers = _separate(
-        ranked, best.fits, antenna_shift_m2, fixed.covariance, fault_m2, components
+        ranked,
+        best.fits,
+        antenna_shift_m2,
+        fixed.covariance,
+        fault.value,
+        fault.covariance,
+        components,
     )
-    return Separation(ranking, fixed, components, fault_m2, antenna_shift_m2, outliers)
+    return Separation(ranking, fixed, components, fault, antenna_shift_m2, outliers)
 
 
 @loop
@@ -90,10 +98,11 @@ def _separate(
     fits: Table,
     antenna_shift_m2: float,
     covariance: Floats,
+    fault_m: Floats,
     fault_m2: Floats,
     components: Table,
 ) -> int:
-    """Fill `components` and `fault_m2`, and widen the fixed `covariance`. Returns the outliers."""
+    """Fill `components` and the fault, and widen the fixed `covariance`. Returns the outliers."""
     best, count, heaviest, outliers = ranked[0], len(ranked), 0.0, 0
     for k in range(count):
         components[k], heaviest = ranked[k], max(heaviest, ranked[k]["weight"])
@@ -106,6 +115,7 @@ def _separate(
         without["weight"] = fit["fault_probability"] * heaviest
         for i in range(3):
             without["mean_m"][i] = best["mean_m"][i] + shift_m[i]
+            fault_m[i] += fit["fault_probability"] * shift_m[i]
             for j in range(3):
                 growth_m2 = fit["growth_m2"][i, j]
                 without["covariance"][i, j] = best["covariance"][i, j] + growth_m2
