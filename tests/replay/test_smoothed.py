@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import rtk
+from rtk.engine.integers.resolver import Resolver
+from rtk.engine.integers.validation import Validator
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.two_way import TwoWaySolver
 from rtk.gnss.ephemeris import Ephemeris
@@ -144,6 +146,27 @@ def test_a_wrong_fix_in_one_direction_gives_no_fix_even_where_it_stands_alone(mo
     solutions = list(rtk.smooth(SETTINGS, rover, base))
     assert fixed(solutions).tolist() == [False] * 30 + [True] * 10
     assert (errors_m(solutions, truths) < [2 * math.hypot(*s.sigma_enu_m) for s in solutions]).all()
+
+
+def test_a_gap_is_fixed_where_the_same_integers_are_proven_on_both_sides(monkeypatch):
+    def solve(self, paired, *, backward):
+        seconds.append(round((paired.rover.epoch.time_ns - Scenario().start_ns) / SECOND_NS))
+        return honest_solve(self, paired, backward=backward)
+
+    def decide(*arguments, **options):
+        made = honest_decide(*arguments, **options)
+        return replace(made, reason=Shortfall.RIVAL) if seconds[-1] in doubted else made
+
+    seconds, doubted = [], {*range(15, 21), *range(37, 40)}
+    honest_solve, honest_decide = TwoWaySolver.solve, Validator.decide
+    monkeypatch.setattr(TwoWaySolver, "solve", solve)
+    monkeypatch.setattr(Validator, "decide", decide)
+    rover, base, truths = simulated()
+    monkeypatch.setattr(Resolver, "time_differences", lambda *_: None)  # so that each is decided
+    solutions = list(rtk.smooth(SETTINGS, rover, base))
+    assert fixed(solutions).tolist() == [True] * 37 + [False] * 3
+    assert errors_m(solutions, truths)[15:21].max() < 0.03
+    assert all(solution.ambiguities.fixed > 10 for solution in solutions[15:21])
 
 
 def test_nothing_to_solve_gives_nothing_and_no_base_gives_single_positions():

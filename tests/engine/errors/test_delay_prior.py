@@ -5,7 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
+from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants.errors import ATMOSPHERE, IONOSPHERE_OWN_SHARES
 from rtk.engine.errors.delay_prior import DelayPrior
 from rtk.engine.errors.variances import VARIANCE
@@ -23,7 +25,9 @@ def prior(elevations_deg, azimuths_deg, lower_at_base_deg=0.0, length_m=200e3, s
         pair=SimpleNamespace(rows=rows),
         length_m=length_m,
         variances=np.zeros(count, VARIANCE),
-        ionosphere=SimpleNamespace(sigmas_m=np.full(len(IONOSPHERE_OWN_SHARES), sigma_m)),
+        ionosphere=SimpleNamespace(
+            sigmas_m=np.full(len(IONOSPHERE_OWN_SHARES), sigma_m), widest_m2=1.0
+        ),
     )
     return DelayPrior(weighted, np.arange(count))
 
@@ -55,3 +59,14 @@ def test_a_far_base_keeps_part_of_the_models_own_error():
     added_m2 = prior([20], [0], 4.0).covariance(0) - prior([20], [0]).covariance(0)
     share = math.cos(zenith_at_shell_rad(20)) / math.cos(zenith_at_shell_rad(16)) - 1
     assert added_m2.item() == pytest.approx((share * ATMOSPHERE.model_error_m) ** 2, rel=0.02)
+
+
+def test_a_levels_likelihood_is_a_ratio_of_normal_densities():
+    own, values_m = prior([90, 60, 20], [0, 70, 250]), np.array([0.05, 0.08, -0.1])
+    covariance_m2, mimic_m2 = 1e-3 * (np.eye(3) + 0.5), ATMOSPHERE.mimic_m**2 * np.eye(3)
+    expected = [
+        multivariate_normal(cov=prior_m2 + mimic_m2 + covariance_m2).logpdf(values_m)
+        - multivariate_normal(cov=prior_m2 + mimic_m2 + np.eye(3)).logpdf(np.zeros(3))
+        for prior_m2 in map(own.covariance, range(len(IONOSPHERE_OWN_SHARES)))
+    ]
+    assert own.log_likelihoods(Estimate(values_m, covariance_m2)) == pytest.approx(expected)

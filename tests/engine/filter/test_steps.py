@@ -1,14 +1,17 @@
 """The filter's sparse steps against the textbook's dense ones."""
 
 import copy
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 
+from rtk.engine.algebra import kalman
 from rtk.engine.algebra.kalman import Estimate
 from rtk.engine.constants.filter import DYNAMICS
 from rtk.engine.errors.model import ErrorModel
 from rtk.engine.filter import states
+from rtk.engine.filter.collapse import project_collapsed
 from rtk.engine.filter.equations import equations, project
 from rtk.engine.filter.phase_update import start_ambiguities, update_with_phases
 from tests.engine import rig
@@ -76,6 +79,29 @@ def test_the_projection_is_h_p_ht_plus_r(epochs, of_phase):
     # The ionosphere delays a code, and advances a phase.
     slants = design[np.arange(len(design)), layout.places[:, states.IONOSPHERE]]
     assert ((slants <= -1) if of_phase else (slants >= 1)).all()
+
+
+@pytest.mark.parametrize("chosen", [slice(None), slice(None, None, 2), slice(3)])
+def test_collapsed_codes_give_the_update_of_all_codes(epochs, chosen):
+    """One band's codes, or three, are fewer than the states that they see."""
+    layout = states.lay_out(states.first_layout(), epochs[0], 1.0)
+    x, covariance = astuple(random_state(len(layout.states)))
+    codes = equations(epochs[0], layout.places, of_phase=False)[chosen].copy()
+    groups = epochs[0].pair.rows["group"][chosen].copy()
+    codes["observed_m"] %= 1
+    codes["white_m2"] = np.geomspace(0.1, 1e4, len(codes))
+    design = dense(codes, len(x))
+    noise = np.diag(codes["white_m2"]) + 1e4 * np.equal.outer(groups, groups)
+    gain = np.linalg.solve(design @ covariance @ design.T + noise, design @ covariance).T
+    expected = (
+        x + gain @ (codes["observed_m"] - design @ x),
+        covariance - gain @ design @ covariance,
+    )
+
+    innovations, coupling, spread = project_collapsed(codes, groups, 1e4, x, covariance)
+    kalman.update(x, covariance, innovations, coupling, kalman.whitener(spread))
+    assert x == pytest.approx(expected[0], abs=1e-7)
+    assert covariance == pytest.approx(expected[1], abs=1e-7)
 
 
 def started(weighted):

@@ -1,6 +1,7 @@
 """The validator's conditions, on a real epoch's hypothesis with one thing changed."""
 
 from dataclasses import replace
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -34,6 +35,59 @@ def test_a_fix_that_leans_on_the_earlier_one_needs_more_evidence(epoch):
     assert reason(epoch) is None
     best.scenario = replace(best.scenario, uses_earlier_fix=True)
     assert reason(epoch) is Shortfall.RIVAL
+
+
+def test_each_further_try_with_the_earlier_fix_must_be_paid_for(epoch):
+    best = epoch[1].best
+    best.scenario = replace(best.scenario, uses_earlier_fix=True)
+    best.faulty_evidence = best.evidence - MEMORY.earlier_fix_log_odds - np.log(3)
+    decide = partial(Validator(Settings()).decide, *epoch, None, is_full_search=True)
+    assert decide(tries=2).reason is None
+    assert decide(tries=4).reason is Shortfall.RIVAL
+
+
+@pytest.mark.parametrize(
+    ("spoilt", "settings", "expected"),
+    [
+        ("nothing", {}, True),
+        ("nothing", {"critical_value": 2.0}, False),
+        ("nothing", {"mode": "moving-base", "baseline_length_m": 1.0}, False),
+        ("odds", {}, False),
+        ("evidence", {}, False),
+        ("sigma", {}, False),
+        ("satellite", {}, False),
+    ],
+)
+def test_proof_from_other_epochs_can_answer_a_rival_and_nothing_else(
+    epoch, spoilt, settings, expected
+):
+    problem, separation = epoch
+    ranked, components = separation.ranking.components, separation.components
+    for table in (ranked, components):
+        table["weight"][:2] = 0.9, 0.1
+        table["mean_m"][1] += 0.3
+    if spoilt == "odds":
+        separation.ranking.own_log_odds = -0.1
+    elif spoilt == "evidence":
+        separation.best.faulty_evidence = separation.best.evidence + 0.1
+    elif spoilt == "sigma":
+        separation.fixed.covariance += 0.04**2 * np.eye(4)
+    elif spoilt == "satellite":
+        components["weight"][-1] = 0.01
+        components["mean_m"][-1] += 0.3
+    validator = Validator(Settings(**settings))
+    decision = validator.decide(problem, separation, None, is_full_search=True)
+    assert decision.reason is Shortfall.RIVAL
+    assert validator.lacks_only_proof(problem, separation, decision) is expected
+
+
+def test_a_fix_moves_towards_the_solution_without_a_doubtful_satellite(epoch):
+    problem, ranking = epoch[0], epoch[1].ranking
+    fits = ranking.best.fits
+    fits["fault_probability"] = 0.0
+    fits["fault_probability"][0], fits["shift_m"][0] = 0.25, (0.04, 0, -0.08)
+    baseline, _ = separate(problem, ranking).as_fix()
+    assert baseline.value - ranking.best.geometry.value[:3] == pytest.approx([0.01, 0, -0.02])
 
 
 @pytest.mark.parametrize(
