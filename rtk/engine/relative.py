@@ -13,7 +13,7 @@ from rtk.engine.pairing.pair import Pair
 from rtk.engine.settings import Settings
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import Fix
-from rtk.gnss.arrays import Floats
+from rtk.gnss.arrays import Floats, Table
 
 _FEWEST_SIGNALS = 4
 
@@ -53,6 +53,10 @@ class RelativeSolver:
     def in_full(self) -> Relative | None:
         """The latest epoch as the filter has it, or would have if it had not been carried."""
         return self.fork()._update(*self._unseen) if self._unseen else self._latest
+
+    def best_integers(self) -> Table:
+        """Those of the latest update, which the epochs carried since then have too."""
+        return self._resolver.best_integers()
 
     def unproven_fix(self) -> Relative | None:
         """The latest epoch as a fix, if it is none only since its integers are not proven."""

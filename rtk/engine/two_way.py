@@ -23,6 +23,7 @@ from rtk.engine.report.reporter import Reporter
 from rtk.engine.settings import Settings
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import SkySignal, Solution, Status
+from rtk.gnss.arrays import Table
 from rtk.gnss.observations import Epoch
 
 # A base that is modelled at the wrong place bends the baseline by that error over this range.
@@ -129,6 +130,9 @@ class TwoWaySolver:
     def shortfall(self) -> Shortfall | None:
         """Why the latest epoch has no fix."""
         return self._reporter.latest.shortfall if self._reporter.latest else Shortfall.NO_POSITION
+
+    def best_integers(self) -> Table:
+        return self._solver.best_integers()
 
     def sky(self) -> list[SkySignal]:
         return solutions.sky(self._reporter.latest) if self._reporter.latest else []

@@ -15,6 +15,7 @@ from rtk.engine.filter.float_solution import FloatSolution
 from rtk.engine.integers.averaging import StaticAverage
 from rtk.engine.integers.baseline import Relative
 from rtk.engine.integers.geostationary import HalfCycles
+from rtk.engine.integers.held import NONE_HELD, held_integers
 from rtk.engine.integers.memory import Memory
 from rtk.engine.integers.posterior import Mixture
 from rtk.engine.integers.ranking import HypothesisSet
@@ -26,7 +27,7 @@ from rtk.engine.pairing.differences import count_satellites
 from rtk.engine.settings import Settings
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import Ambiguities, Fix
-from rtk.gnss.arrays import Floats
+from rtk.gnss.arrays import Floats, Table
 from rtk.gnss.time import SECOND_NS
 
 _MAX_RATIO = 999.9
@@ -63,6 +64,13 @@ class Resolver:
         relative.ambiguities = replace(relative.ambiguities, total=fixable.count)
         relative.velocity_mps, relative.problem = floats.velocity_mps, problem
         return relative if code or relative.fix is Fix.FIXED else None
+
+    def best_integers(self) -> Table:
+        """The `HELD` rows of the epoch just resolved."""
+        if not self._verdict:
+            return NONE_HELD
+        problem, separation, _ = self._verdict
+        return held_integers(problem.ambiguities, separation.best.integers)
 
     def unproven_fix(self, relative: Relative) -> Relative | None:
         """The float epoch just resolved as a fix, should later epochs prove its integers.

@@ -8,6 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from rtk.engine.integers.held import are_the_same
 from rtk.engine.shortfall import Shortfall
 from rtk.gnss.arrays import Integers, Mask
 from rtk.replay.smoothing.combination import exceed_protection, separation_chi2
@@ -30,10 +31,13 @@ def check(one: Result, other: Result) -> Check:
     if one.solution is None or other.solution is None:
         return Check.NONE
     if one.has_integers and other.has_integers:
-        chi2 = separation_chi2(one.solution, other.solution)
-        if chi2 > _DISAGREEMENT_CHI2 or exceed_protection(one.solution, other.solution):
+        if exceed_protection(one.solution, other.solution):
             return Check.FAILED
-        return Check.DOUBTFUL if chi2 > _DOUBT_CHI2 else Check.PASSED
+        chi2 = separation_chi2(one.solution, other.solution)
+        # With the same integers they differ by the outliers that each kept, and their mean is best.
+        if chi2 <= _DOUBT_CHI2 or are_the_same(one.integers, other.integers):
+            return Check.PASSED
+        return Check.FAILED if chi2 > _DISAGREEMENT_CHI2 else Check.DOUBTFUL
     # Float ambiguities that are near no integers have shown their own bias, and refute no fix.
     is_biased = Shortfall.MISFIT in (one.shortfall, other.shortfall)
     if is_biased and (one.has_integers or other.has_integers):

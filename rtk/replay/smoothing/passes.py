@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtk.engine.integers.held import NONE_HELD
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import SkySignal, Solution, Status
 from rtk.engine.two_way import Paired, TwoWaySolver
-from rtk.gnss.arrays import Mask
+from rtk.gnss.arrays import Mask, Table
 from rtk.replay.smoothing.tape import Tape
 
 _PROVEN_EPOCHS = 5  # integers that are soon lost again are the likeliest to be wrong
@@ -19,6 +20,8 @@ class Result(NamedTuple):
     shortfall: Shortfall | None  # None for a fix
     status: Status
     sky: Sequence[SkySignal]
+    integers: Table = NONE_HELD
+    is_second_sight: bool = False  # made on a return, over data that the solver had seen
     unproven: "Result | None" = None  # the fix that it would be, if its integers were proven
 
     @property
@@ -77,7 +80,7 @@ class Pass:
             if not result.has_integers:
                 return
             if not self.has_integers[index]:
-                self._keep(index, result)
+                self._keep(index, result._replace(is_second_sight=True))
             yield
 
     def _solve(
@@ -92,7 +95,7 @@ class Pass:
 
     def _result(self, solver: TwoWaySolver, solution: Solution | None) -> Result:
         sky = solver.sky() if self._with_sky else ()
-        return Result(solution, solver.shortfall, solver.status, sky)
+        return Result(solution, solver.shortfall, solver.status, sky, solver.best_integers())
 
     def _keep(self, index: int, result: Result) -> None:
         self.results[index], self.has_integers[index] = result, result.has_integers

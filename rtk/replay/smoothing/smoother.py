@@ -157,6 +157,9 @@ def _combine(better: Result, worse: Result, *, is_disputed: bool) -> Result:
     if rank(other) < rank(one):
         return _combine(worse, better, is_disputed=is_disputed)
     if not is_disputed:
+        is_overrated = better.is_second_sight and better.shortfall is None
+        if is_overrated and worse.shortfall is Shortfall.WEAK_GEOMETRY:
+            return worse
         return better._replace(solution=agreed(one, other))
     solution, status = disputed(one, other), better.status
     counts = replace(status.counts, fixed=0)

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from rtk.engine.integers.held import HELD
 from rtk.engine.shortfall import Shortfall
 from rtk.engine.solution import Attitude, Fix
 from rtk.replay.smoothing.disputes import Check, check, disputed_epochs
 from rtk.replay.smoothing.passes import Result
+from rtk.replay.smoothing.smoother import _combine
 from tests.replay.smoothing.test_combination import at
 
 
@@ -28,6 +30,36 @@ def result(east_m, sigma_m, shortfall=None, **changes):
 )
 def test_what_another_solution_says_of_a_fix(other, expected):
     assert check(result(0, 0.01), other) is check(other, result(0, 0.01)) is expected
+
+
+def holding(one, keys, cycles):
+    """The even keys are one group, and the odd ones another."""
+    rows = [(key, key % 2, count) for key, count in zip(keys, cycles, strict=True)]
+    return one._replace(integers=np.array(rows, HELD))
+
+
+@pytest.mark.parametrize(
+    ("east_m", "keys", "cycles", "expected"),
+    [
+        (0.08, range(12), [7, -3] * 6, Check.PASSED),  # each group has its own offset
+        (0.08, range(2, 14), [0] * 12, Check.PASSED),
+        (0.08, range(12), [0] * 11 + [1], Check.FAILED),
+        (0.08, range(6, 18), [0] * 12, Check.FAILED),  # too few in common
+        (0.5, range(12), [0] * 12, Check.FAILED),  # beyond the protection levels
+    ],
+)
+def test_the_same_integers_are_no_dispute(east_m, keys, cycles, expected):
+    one = holding(result(0, 0.01), range(12), [0] * 12)
+    other = holding(result(east_m, 0.01), keys, cycles)
+    assert check(one, other) is check(other, one) is expected
+
+
+@pytest.mark.parametrize(("is_second_sight", "expected"), [(False, Fix.FIXED), (True, Fix.FLOAT)])
+def test_a_return_does_not_overrule_the_other_directions_weak_geometry(is_second_sight, expected):
+    fix = result(0, 0.03)._replace(is_second_sight=is_second_sight)
+    weak = result(0, 0.1, Shortfall.WEAK_GEOMETRY)
+    assert _combine(fix, weak, is_disputed=False).solution.fix is expected
+    assert _combine(weak, fix, is_disputed=False).solution.fix is expected
 
 
 def test_floats_that_exclude_each_other_fail_even_if_one_is_biased():

@@ -26,6 +26,9 @@ class Scripted:
         self.shortfall = None
         return "F"
 
+    def best_integers(self):
+        return None
+
     def fork(self):
         return Scripted(self._returning)
 
