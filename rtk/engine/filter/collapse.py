@@ -1,4 +1,4 @@
-"""Turns many codes into as few observations as they have states (Jungbacker and Koopman 2015).
+"""Turns many codes into as few observations as they have states.
 
 A hundred codes see only the baseline, the troposphere and one delay a satellite. Their normal
 equations N = Uᵀ U hold all that they say, so U x is observed with unit noise in their place.

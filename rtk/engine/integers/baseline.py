@@ -21,6 +21,7 @@ class Relative:
     is_fixed: Mask | None = None  # for each single difference, if the epoch is fixed
     continues: bool = False  # its best integers are those of the last epoch, fixed or not
     is_kept: bool = False  # the filter should keep a copy of this epoch's geometry
+    fault_m: Floats | float = 0.0  # how far a fix has moved to allow for doubtful satellites
     velocity_mps: Floats | None = None
     ionosphere: IonosphereEstimate | None = None
     problem: Problem | None = None

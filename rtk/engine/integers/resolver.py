@@ -216,6 +216,7 @@ class Resolver:
                 baseline = self._average.add(problem.floats.weighted.pair.time_ns, baseline)
             errors = Mixture(components, baseline.value)
             relative = Relative(Fix.FIXED, baseline, errors, None, is_fixed=decision.held.is_member)
+            relative.fault_m = separation.fault.value
         if test := decision.test:
             count = 0 if decision.reason else decision.held.count
             relative.ambiguities = _figures(count, test.ratio, test.success_rate, test.adop)

@@ -81,19 +81,19 @@ def hold(
                     return False
                 swept = sweep(values, matrix, first, first + 4, k, integers[k])
                 _count(swept, 1, ambiguities[k]["group"], members, sums)
-        _follow_four(values, matrix, first)
+        _follow_four(values, matrix, integers, first)
     return True
 
 
 @inner_loop
-def _follow_four(values: Floats, matrix: Floats, first: int) -> None:
+def _follow_four(values: Floats, matrix: Floats, integers: Floats, first: int) -> None:
     """Bring the other rows into step with those of the four from `first` that are now held."""
     a, b, c, d = matrix[first], matrix[first + 1], matrix[first + 2], matrix[first + 3]
     for i in range(len(values)):
         if not first <= i < first + 4:
             row = matrix[i]
-            p, q = _take(matrix, i, first), _take(matrix, i, first + 1)
-            r, s = _take(matrix, i, first + 2), _take(matrix, i, first + 3)
+            p, q = _take(row, integers, first), _take(row, integers, first + 1)
+            r, s = _take(row, integers, first + 2), _take(row, integers, first + 3)
             for j in range(len(values)):
                 row[j] -= p * a[j] + q * b[j] + r * c[j] + s * d[j]
             values[i] -= p * values[first] + q * values[first + 1]
@@ -101,10 +101,10 @@ def _follow_four(values: Floats, matrix: Floats, first: int) -> None:
 
 
 @inner_loop
-def _take(matrix: Floats, i: int, k: int) -> float:
-    """The covariance of i and k, which is cleared; or 0 if k is not held."""
-    shared = matrix[i, k] if matrix[k, k] < 0 else 0.0
-    matrix[i, k] -= shared
+def _take(row: Floats, integers: Floats, k: int) -> float:
+    """The row's covariance with k, which is cleared; or 0 if k is not held."""
+    shared = row[k] if k < len(integers) and math.isfinite(integers[k]) else 0.0
+    row[k] -= shared
     return float(shared)
 
 

@@ -52,31 +52,31 @@ class TimeDifferences:
         step_s = span_s - self._last_s
         if not (0 < 2 * step_s <= self._interval_s and span_s <= self._interval_s):
             return None
-        equations, is_fixed, own_share = self._equations(pair, span_s)
+        decayed = -math.expm1(-span_s / self._multipath_s)
+        equations, is_fixed, own_share = self._equations(pair, span_s, decayed)
         if not (step := self._step(equations, own_share)):
             return None
 
-        covariance = fix.baseline.covariance
-        baseline = Estimate(fix.baseline.value + step.value, covariance + step.covariance)
+        # The step takes out the echoes that have passed, so the fix's allowance for them goes too.
+        baseline_m = fix.baseline.value + step.value - decayed * fix.fault_m
+        baseline = Estimate(baseline_m, fix.baseline.covariance + step.covariance)
         components = widened(fix.errors.components, step.covariance)
         errors, figures = Mixture(components, fix.errors.reported_m), fix.ambiguities
         if lost := self._phases - len(equations):
             figures = replace(figures, fixed=figures.fixed - lost)
-        carried = Relative(
-            Fix.FIXED, baseline, errors, None, figures, is_fixed, True, problem=fix.problem
-        )
+        carried = Relative(Fix.FIXED, baseline, errors, None, figures, is_fixed, continues=True)
+        carried.problem = fix.problem
         if fix.velocity_mps is not None:
             carried.velocity_mps = (baseline.value - self._last_m) / step_s
         self._last_s, self._last_m = span_s, baseline.value
         self.is_spent = span_s + step_s > self._interval_s
         return carried
 
-    def _equations(self, pair: Pair, span_s: float) -> tuple[Table, Mask, float]:
+    def _equations(self, pair: Pair, span_s: float, decayed: float) -> tuple[Table, Mask, float]:
         """What `_differences` gives, with the mask of its phases; no equation after a fade."""
         equations, is_fixed = new_table(self._phases, EQUATION), np.zeros(len(pair.rows), np.bool_)
         offsets_m = self._offset_m, self._fix.baseline.value - pair.origin_m
         is_same_base = abs(pair.age_s - self._start.age_s - span_s) < _TIME_TAGS_S
-        decayed = -math.expm1(-span_s / self._multipath_s)
         model = span_s, decayed, constants.CARRYING.lasting_share
         count, fade_db, own_share = _differences(
             *self._held, pair.rows, *offsets_m, *model, is_same_base, equations, is_fixed

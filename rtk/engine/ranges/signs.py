@@ -53,12 +53,12 @@ class Signs:
         votes = np.zeros((len(signals), len(_KINDS)), np.int64)
         compared, against = _vote(before, signals, span_s, votes)
         self._has_compared |= compared > 0
-        if turned := against > 0 and (is_reversed := _count(signals, votes)).any():
-            self._turn(signals, is_reversed)
+        turned = against > 0 and self._turn(signals, _count(signals, votes))
         if turned or span_ns >= SIGN_CHECK_NS:
             self._before, self._before_ns = signals, time_ns
 
-    def _turn(self, signals: Table, is_reversed: Mask) -> None:
+    def _turn(self, signals: Table, is_reversed: Mask) -> bool:
+        """Returns whether there was any to turn."""
         systems, codes = _groups(signals)
         signals["flags"][is_reversed[:, _PHASE]] |= SLIP
         for kind, (field, words) in enumerate(_KINDS):
@@ -72,6 +72,7 @@ class Signs:
                 names = ", ".join(f"{SYSTEM_NAMES[system]} {code_name(c)}" for system, c in groups)
                 message = "The %s's %s has the wrong sign on %s, so it is reversed."
                 log.warning(message, self._receiver, words, names)
+        return bool(is_reversed.any())
 
 
 def _groups(signals: Table) -> tuple[Integers, Integers]:
