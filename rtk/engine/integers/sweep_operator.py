@@ -71,7 +71,7 @@ def hold(
 ) -> bool:
     """Sweep all that are not NaN. False if the covariance is not positive definite.
 
-    Four rows are swept among themselves and then serve the rest at once, which is twice as quick.
+    Four rows are swept among themselves and then serve the rest at once, to spare memory traffic.
     At least three rows must follow those of the ambiguities.
     """
     for first in range(0, len(integers), 4):

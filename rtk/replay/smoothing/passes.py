@@ -46,7 +46,7 @@ class Pass:
         order = range(len(self._epochs))[:: -1 if backward else 1]
         streak = 0
         wanted_from: int | None = None  # the first in `order` without any, since the last return
-        proven_at: int | None = None  # the last such epoch, while its integers stay the best
+        proven_at: int | None = None  # the end of the last long streak, while its integers lead
         for done, index in enumerate(order):
             self._keep(index, self._solve(solver, index, backward, may_be_proven=True))
             yield done
